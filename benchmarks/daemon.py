@@ -15,9 +15,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from calibrate._daemon import health
-from firmware_bridge._protocols.registry import PROTOCOLS
-from firmware_bridge._simulator import PseudoTerminal, SimulatedImu, make_encoder
+from calibrate._gateway import health
+from firmware_bridge.inputs import PROTOCOLS
+from firmware_bridge.simulator import PseudoTerminal, SimulatedImu, make_encoder
 
 OUT = Path(__file__).parent / "out"
 WIRES = [name for name in PROTOCOLS if name != "auto"]

@@ -20,9 +20,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from calibrate._upstream.database import open_database
-from calibrate._upstream.retention import MOST_SNAPSHOTS
-from tests.calibrate.upstream import gateways, servers
+from benchmarks.rigs import gateways, servers
+from calibrate._fleet.database import open_database
+from calibrate._fleet.retention import MOST_SNAPSHOTS
 
 OUT = Path(__file__).parent / "out"
 # The database, how many collectors, and whether histories are full.

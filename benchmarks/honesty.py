@@ -28,10 +28,8 @@ from benchmarks.sensors import (
     table,
 )
 from calibrate import Calibrator
-from calibrate._analysis.solve import request
-from edge_ogmm._gmwm.curve import Curve
-from edge_ogmm._gmwm.fit import fit_curve
-from edge_ogmm._gmwm.terms import model_name, term_variances
+from calibrate._noise.analysis.solve import request
+from edge_ogmm.gmwm import Curve, fit_curve, model_name, term_variances
 
 
 def heavy_tailed(rng, seconds):

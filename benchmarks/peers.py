@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.sensors import DENSITY, RATE_HZ, WALK, calibrated, clean, flickering, knocked, run_parts, table
 from calibrate import Calibrator
-from firmware_bridge._simulator import PseudoTerminal
+from firmware_bridge.simulator import PseudoTerminal
 
 COMMAND = str(Path(sys.executable).with_name("edge-ogmm"))
 FAST_HZ, HOURS_S = 400, 4 * 3600

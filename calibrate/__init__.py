@@ -1,23 +1,23 @@
-"""IMU noise models with intervals, from a stream of samples."""
+"""IMU noise models with intervals, from files, ports or a stream of samples."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from edge_ogmm.lazy import lazy_face
 
 if TYPE_CHECKING:
-    from calibrate._calibrator import Calibrator
-    from calibrate._result import Calibration
+    from calibrate._api.calibration import Calibration
+    from calibrate._api.calibrator import Calibrator
+    from calibrate._api.fitting import fit
+    from calibrate._common.errors import NothingToCalibrateError
 
-__all__ = ["Calibration", "Calibrator"]
+__all__ = ["Calibration", "Calibrator", "NothingToCalibrateError", "fit"]
 
-_HOMES = {"Calibration": "calibrate._result", "Calibrator": "calibrate._calibrator"}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `edge-ogmm --help` does not load Numba.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_face(
+    __name__,
+    {
+        "_api.calibration": ("Calibration",),
+        "_api.calibrator": ("Calibrator",),
+        "_api.fitting": ("fit",),
+        "_common.errors": ("NothingToCalibrateError",),
+    },
+)

@@ -1,1 +1,6 @@
-"""Bytes to samples: wire protocols, log files, units and clocks. Everything here is private to the command line."""
+"""IMU samples from files and ports, in SI units on a repaired clock."""
+
+from firmware_bridge._read import read
+from firmware_bridge._samples import Block, BlockReader, InputError
+
+__all__ = ["Block", "BlockReader", "InputError", "read"]

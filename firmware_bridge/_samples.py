@@ -1,7 +1,8 @@
 """What decoders and file readers produce, and what the pipeline makes of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,17 +61,39 @@ class RawBlock:
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive samples of one stream, in SI units and on a repaired clock."""
+    """Consecutive samples of one stream, in SI units and on a repaired clock.
+
+    A gyro and an accelerometer that are sampled apart are two streams, whose blocks have different `channels`.
+    """
 
     channels: tuple[str, ...]
     values: NDArray[np.float64]  # (n, channels); may hold non-finite values
     rate_hz: float  # the best estimate so far: later blocks refine it
     # (n,) seconds since the input began, never decreasing, or None when the source cannot show a loss. Jitter and
     # bursts are already smoothed away: a step over 1.5 periods means that samples were lost.
-    times_s: NDArray[np.float64] | None = None
+    stamps_s: NDArray[np.float64] | None = None
     temperature_c: NDArray[np.float64] | None = None
     clipped: NDArray[np.bool_] | None = None
     raw_channels: tuple[str, ...] = ()  # those left in counts, because their unit is "raw"
+    start_s: float = 0.0  # of the first sample, counted at the rate, when there are no stamps
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        """(n,) seconds since the input began: from its stamps, or else counted at the rate."""
+        return self.start_s + np.arange(len(self.values)) / self.rate_hz if self.stamps_s is None else self.stamps_s
+
+
+@runtime_checkable
+class BlockReader(Protocol):
+    """What `read` returns. Iterate over it once."""
+
+    def __iter__(self) -> Iterator[Block]: ...
+
+    def describe(self) -> dict[str, Any]:
+        """How the input has been understood so far, as JSON-able data, with its `warnings`."""
+
+    def progress(self) -> tuple[int, int | None]:
+        """The bytes read so far, and their total if it is known."""
 
 
 @dataclass
@@ -87,7 +110,7 @@ class Decoder(Protocol):
 
     losses: Losses
 
-    def feed(self, data: bytes) -> list[RawBlock]:
+    def decode(self, data: bytes) -> list[RawBlock]:
         """The samples that these bytes complete. What is kept for the next call is capped."""
 
     def finish(self) -> list[RawBlock]:

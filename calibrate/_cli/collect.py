@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 from calibrate._cli import flags
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 from calibrate._upstream import address
 
 _log = logging.getLogger(__name__)
@@ -32,9 +32,9 @@ def execute(args: argparse.Namespace) -> int:
             raise UsageError(f"there is no folder {source}: name the one that `run --upstream` writes to, or a broker")
     worker = args.worker and address.checked_name(args.worker, "--worker")
     from calibrate._cli import present
-    from calibrate._upstream.collector import Collector
-    from calibrate._upstream.database import open_database
-    from calibrate._upstream.feeds import FolderFeed, Subscription
+    from calibrate._fleet.collector import Collector
+    from calibrate._fleet.database import open_database
+    from calibrate._fleet.feeds import FolderFeed, Subscription
 
     with contextlib.closing(open_database(args.db, writable=True)) as database, contextlib.ExitStack() as stack:
         feed = (

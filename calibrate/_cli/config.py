@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 
 _NOT_IN_A_FILE = ("help", "config", "print_unit")
 _FOR_THE_PROCESS = ("json", "metrics")

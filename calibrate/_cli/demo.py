@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from calibrate._cli import flags
+from calibrate._common import numerals
 from calibrate._report import units
-from firmware_bridge._simulator import PseudoTerminal, SimulatedImu, make_encoder
+from firmware_bridge.simulator import PseudoTerminal, SimulatedImu, make_encoder
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +37,10 @@ def execute(args: argparse.Namespace) -> int:
     imu = SimulatedImu(_RATE_HZ)
     with tempfile.TemporaryDirectory() as state, PseudoTerminal() as terminal:
         _log.info(
-            "simulating %s of an IMU at %s on %s", units.duration(_DURATION_S), units.rate(_RATE_HZ), terminal.path
+            "simulating %s of an IMU at %s on %s",
+            numerals.duration(_DURATION_S),
+            numerals.rate(_RATE_HZ),
+            terminal.path,
         )
         words = ["run", terminal.path, "--device=demo", f"--state={state}", f"--out={out}", f"--max-samples={_SAMPLES}"]
         status, printed = _run_daemon([*words, "--json"], imu, terminal)

@@ -1,10 +1,11 @@
 """`edge-ogmm fit`: the engine over recordings, streamed."""
 
 import argparse
-from pathlib import Path
 
 from calibrate._cli import flags
 from calibrate._cli.progress import with_progress
+from calibrate._common.errors import NothingToCalibrateError, UsageError
+from firmware_bridge.ports import is_port
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,25 +21,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from calibrate._api.fitting import fit
     from calibrate._cli import present
-    from calibrate._device import Device
     from calibrate._report.outputs import Outputs
-    from firmware_bridge._logs.recording import Recording
 
-    device = Device(flags.settings(args))
-    recording = Recording(args.files, flags.input_options(args))
-    outputs = Outputs.from_args(args)
-    with present.explaining_compilation():
-        for block in with_progress(recording):
-            device.feed(block)
-        device.input = recording.describe()
-        result = device.view().result(threads=True)
+    if port := next(filter(is_port, args.files), None):
+        raise UsageError(f"{port} is a port, not a file: use `edge-ogmm run`")
+    blocks, outputs = with_progress(flags.read(args, args.files)), Outputs.from_args(args)
+    try:
+        with present.explaining_compilation():
+            result = fit(blocks, **{name: getattr(args, name) for name in flags.MODEL_FLAGS})
+    except NothingToCalibrateError as error:
+        result = error.result  # it says why for each channel
     try:
         if args.json:
             flags.print_json(result)
         else:
             present.print_table(result)
     finally:  # also when stdout has been closed, as by `| head`
-        title = ", ".join("stdin" if name == "-" else Path(name).name for name in args.files)
-        present.write_files(outputs, result, device, title)
+        assert result._snapshot is not None
+        present.announce(outputs.write(result, result._snapshot, result._title))
     return present.exit_status(result)

@@ -2,28 +2,29 @@
 
 import argparse
 import json
-import math
-import re
+from collections.abc import Sequence
 from typing import Any
 
-from calibrate._errors import UsageError
-from calibrate._result import plain
-from calibrate._settings import Settings
-from firmware_bridge._protocols.registry import PROTOCOLS
-from firmware_bridge._samples import InputOptions
+import firmware_bridge
+from calibrate._common.errors import UsageError
+from calibrate._common.flag_values import duration, positive_integer, positive_number
+from calibrate._noise.result import plain
+from calibrate._noise.settings import Settings
+from firmware_bridge import BlockReader
+from firmware_bridge.inputs import ACCEL_UNITS, GYRO_UNITS, PROTOCOLS, InputOptions, column_roles
 
-_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*(ms|min|[smhd])\s*")
+MODEL_FLAGS = ("model", "levels", "no_screen", "robust", "skip")
+_INPUT_FLAGS = ("rate", "gyro_unit", "accel_unit", "columns", "protocol", "topic")
 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
     group.add_argument("--rate", type=positive_number, metavar="HZ", help="sample rate, if the input has no clock")
-    group.add_argument("--gyro-unit", choices=("rad/s", "deg/s", "mdps", "raw"), help="if the input does not state it")
-    group.add_argument("--accel-unit", choices=("m/s^2", "g", "mg", "raw"), help="default: as stated, or from gravity")
+    group.add_argument("--gyro-unit", choices=GYRO_UNITS, help="if the input does not state it")
+    group.add_argument("--accel-unit", choices=ACCEL_UNITS, help="default: as stated, or from gravity")
     group.add_argument(
         "--columns",
-        type=_names,
+        type=column_roles,
         metavar="t,gx,gy,gz,ax,ay,az",
         help="what each column holds; also n for a counter, temp, and _ to skip one",
     )
@@ -33,6 +34,11 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 def input_options(args: argparse.Namespace) -> InputOptions:
     return InputOptions(args.rate, args.gyro_unit, args.accel_unit, args.columns, args.protocol, args.topic)
+
+
+def read(args: argparse.Namespace, sources: Sequence[str], **port: Any) -> BlockReader:
+    """Files or a port, read as the input flags say."""
+    return firmware_bridge.read(sources, **{name: getattr(args, name) for name in _INPUT_FLAGS}, **port)
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +54,7 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
 
 def settings(args: argparse.Namespace) -> Settings:
     """The model flags. A model that cannot be is refused here, before any input is read."""
-    from calibrate._device import Device
+    from calibrate._noise.device import Device
 
     chosen = Settings(args.model, args.levels, not args.no_screen, args.robust, args.skip)
     try:
@@ -73,38 +79,3 @@ def add_json_flag(parser: argparse._ActionsContainer) -> None:
 
 def print_json(document: Any) -> None:
     print(json.dumps(plain(document), allow_nan=False), flush=True)
-
-
-def duration(text: str) -> float:
-    """Seconds in "90", "90s", "10m", "1h30m" or "2d"."""
-    amounts = re.sub(r"^[\d.]+$", r"\g<0>s", text.strip().lower())
-    seconds = sum(float(number) * _SECONDS[unit] for number, unit in _AMOUNT.findall(amounts))
-    if not amounts or _AMOUNT.sub("", amounts) or not math.isfinite(seconds):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 10m, 3h or 2d")
-    return seconds
-
-
-def positive_duration(text: str) -> float:
-    if (seconds := duration(text)) == 0:
-        raise argparse.ArgumentTypeError("must be longer than zero")
-    return seconds
-
-
-def positive_number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
-    return number
-
-
-def positive_integer(text: str) -> int:
-    if not (number := positive_number(text)).is_integer():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-    return int(number)
-
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(name.strip().lower() for name in text.split(","))

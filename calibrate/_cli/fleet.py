@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calibrate._cli import flags
-from calibrate._errors import UsageError
+from calibrate._common import flag_values
+from calibrate._common.errors import UsageError
 
 if TYPE_CHECKING:
-    from calibrate._upstream.fleet.archive import Archive
+    from calibrate._fleet.views.archive import Archive
 
 _STALE_AFTER_S = 3600.0  # twelve snapshots missed, at the default rate
 _SLOW_FROM = 500  # devices; fewer are read in about a second
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--db", required=True, metavar="PATH|URL", help="what `collect --db` was given")
     add(
         "--stale-after",
-        type=flags.positive_duration,
+        type=flag_values.positive_duration,
         default=_STALE_AFTER_S,
         metavar="DURATION",
         help="the age of a last snapshot that raises an alarm (default: 1h)",
@@ -42,9 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     _refuse_mixed_flags(args)
     from calibrate._cli import present
+    from calibrate._fleet.database import open_database
+    from calibrate._fleet.views.archive import Archive
     from calibrate._report.outputs import Outputs
-    from calibrate._upstream.database import open_database
-    from calibrate._upstream.fleet.archive import Archive
 
     with contextlib.closing(open_database(args.db)) as database, present.explaining_compilation():
         archive = Archive(database)
@@ -80,7 +81,7 @@ def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> No
     from rich.progress import track
 
     from calibrate._cli import present
-    from calibrate._upstream.fleet import listing, terminal
+    from calibrate._fleet.views import listing, terminal
 
     hidden = len(names) < _SLOW_FROM or not sys.stderr.isatty()
     bar = functools.partial(track, total=len(names), console=Console(stderr=True), transient=True)
@@ -90,7 +91,7 @@ def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> No
     elif args.csv:
         listing.write_csv(survey.read(), sys.stdout)
     elif args.html:
-        from calibrate._upstream.fleet.page import fleet_page
+        from calibrate._fleet.views.page import fleet_page
 
         args.html.parent.mkdir(parents=True, exist_ok=True)
         args.html.open("a").close()  # a path that cannot be written is found before the work
@@ -101,8 +102,8 @@ def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> No
 
 
 def _history(archive: "Archive", name: str, as_json: bool) -> None:
-    from calibrate._upstream.fleet import terminal
-    from calibrate._upstream.fleet.entry import read_entry
+    from calibrate._fleet.views import terminal
+    from calibrate._fleet.views.entry import read_entry
 
     read, events = [read_entry(stored, time.time()) for stored in archive.history(name)], archive.events(name)
     if as_json:
@@ -116,7 +117,7 @@ def _history(archive: "Archive", name: str, as_json: bool) -> None:
 
 
 def _rejected(archive: "Archive", as_json: bool) -> None:
-    from calibrate._upstream.fleet import terminal
+    from calibrate._fleet.views import terminal
 
     count, kept = archive.rejected_count(), archive.rejected()
     if as_json:

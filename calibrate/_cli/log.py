@@ -17,13 +17,15 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 @contextlib.contextmanager
 def to_stderr() -> Iterator[None]:
-    logger, handler = logging.getLogger("calibrate"), _Handler()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+    loggers, handler = [logging.getLogger(name) for name in ("calibrate", "firmware_bridge")], _Handler()
+    for logger in loggers:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        for logger in loggers:
+            logger.removeHandler(handler)
 
 
 def explain(error: Exception) -> str:

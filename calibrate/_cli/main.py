@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from calibrate._cli import caches, log
+from calibrate._common.errors import NOTHING_TO_CALIBRATE, WRONG_USE, NothingToCalibrateError, UsageError
 
 COMMANDS = {
     "demo": "try the whole path on a simulated IMU, with no hardware",
@@ -25,7 +26,6 @@ COMMANDS = {
 _EPILOG = """\
 `edge-ogmm COMMAND --help` lists a command's flags.
 Exit status: 0 done; 2 wrong use or unreadable input; 3 the input holds nothing that can be calibrated."""
-WRONG_USE = 2
 _KILLED_BY = 128  # shells report death by a signal as this plus its number
 
 
@@ -75,22 +75,16 @@ def _print_version() -> int:
 
 
 def _execute(args: argparse.Namespace) -> int:
+    from edge_ogmm.codec import FormatError  # with NumPy, which must load after its threads are limited
+    from firmware_bridge import InputError
+
     try:
         status = int(args.execute(args))
         sys.stdout.flush()
     except BrokenPipeError:  # such as `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _KILLED_BY + signal.SIGPIPE
-    except _mistakes() as error:
+    except (InputError, UsageError, FormatError, OSError, NothingToCalibrateError) as error:
         logging.getLogger(__name__).error("%s", log.explain(error))
-        return WRONG_USE
+        return NOTHING_TO_CALIBRATE if isinstance(error, NothingToCalibrateError) else WRONG_USE
     return status
-
-
-def _mistakes() -> tuple[type[Exception], ...]:
-    """The errors that are the user's to mend. Imported only once there is an error, because one loads Numba."""
-    from calibrate._errors import UsageError
-    from edge_ogmm._codec import FormatError
-    from firmware_bridge._samples import InputError
-
-    return InputError, UsageError, FormatError, OSError

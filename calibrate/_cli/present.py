@@ -9,29 +9,29 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from calibrate._daemon import kernels
-from calibrate._device import Device
+from calibrate._common.errors import NOTHING_TO_CALIBRATE
+from calibrate._gateway import preload
+from calibrate._noise.device import Device
+from calibrate._noise.result import NoiseResult, why_nothing
 from calibrate._report.outputs import Outputs
 from calibrate._report.terminal import result_view
-from calibrate._result import Calibration
 
 _log = logging.getLogger(__name__)
-_NOTHING_TO_CALIBRATE = 3
 
 
 def explaining_compilation() -> AbstractContextManager[None]:
     """Say once why nothing happens, if Numba has to compile rather than load from its cache."""
-    return kernels.on_compile(functools.cache(lambda: _log.info(kernels.COMPILING)))
+    return preload.on_compile(functools.cache(lambda: _log.info(preload.COMPILING)))
 
 
-def print_table(result: Calibration, heading: str | None = None) -> None:
+def print_table(result: NoiseResult, heading: str | None = None) -> None:
     console = Console()
     if heading:
         console.rule(Text(heading))
     console.print(result_view(result))
 
 
-def write_files(outputs: Outputs, result: Calibration, device: Device, title: str) -> None:
+def write_files(outputs: Outputs, result: NoiseResult, device: Device, title: str) -> None:
     announce(outputs.write(result, device.view(), title))
 
 
@@ -40,11 +40,9 @@ def announce(paths: Iterable[Path]) -> None:
         _log.info("wrote %s", path)
 
 
-def exit_status(result: Calibration, if_empty: str = "No samples were received.") -> int:
+def exit_status(result: NoiseResult, if_empty: str = "No samples were received.") -> int:
     """0, or 3 with the reason on stderr when no channel could be fitted."""
-    verdicts = [channel.verdict for channel in result.channels.values()]
-    if any(verdict.status != "refused" for verdict in verdicts):
+    if (reason := why_nothing(result, if_empty)) is None:
         return 0
-    reason = f"{verdicts[0].reason} {verdicts[0].next_step}" if verdicts else if_empty
-    _log.error("nothing could be calibrated. %s", reason)
-    return _NOTHING_TO_CALIBRATE
+    _log.error("%s", reason)
+    return NOTHING_TO_CALIBRATE

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calibrate._cli import flags
-from calibrate._errors import UsageError
+from calibrate._common import flag_values
+from calibrate._common.errors import UsageError
 
 if TYPE_CHECKING:
+    from calibrate._noise.snapshot import Snapshot
     from calibrate._report.comparison import Run
-    from calibrate._snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
 _WHAT_IT_TAKES = "`report` takes a folder that --state or --out wrote, or a snapshot; for a recording use `fit`"
@@ -26,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("refit, from the stored sums")
     group.add_argument("--model", help="auto, or a sum such as WN+RW or 2*GM+WN (default: as stored)")
-    group.add_argument("--levels", type=flags.positive_integer, metavar="Q", help="fit only the first Q wavelet levels")
+    group.add_argument(
+        "--levels", type=flag_values.positive_integer, metavar="Q", help="fit only the first Q wavelet levels"
+    )
     flags.add_output_flags(parser)
 
 
@@ -70,10 +73,10 @@ def _run(source: str, model: str | None, levels: int | None) -> "Run":
 
 
 def _load(path: Path) -> "Snapshot":
-    from calibrate._daemon.store import inner_folders, read
+    from calibrate._gateway.store import inner_folders, read
+    from calibrate._noise.snapshot import MAX_BYTES, Snapshot
     from calibrate._report.outputs import SNAPSHOT_FILE
-    from calibrate._snapshot import MAX_BYTES, Snapshot
-    from edge_ogmm._codec import FormatError, NewerVersionError
+    from edge_ogmm.codec import FormatError, NewerVersionError
 
     if path.is_dir():
         # A folder that is both --state and --out has the later result in its checkpoint.

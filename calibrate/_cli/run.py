@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calibrate._cli import config, flags
-from calibrate._cli.main import WRONG_USE
-from calibrate._daemon.goal import Goal
-from calibrate._daemon.options import SensorOptions
-from calibrate._errors import UsageError
-from calibrate._upstream.sender import Sender, add_upstream_flags
+from calibrate._common import flag_values
+from calibrate._common.errors import WRONG_USE, UsageError
+from calibrate._gateway.goal import Goal
+from calibrate._gateway.options import SensorOptions
+from calibrate._gateway.uplink.sender import Sender, add_upstream_flags
 
 if TYPE_CHECKING:
-    from calibrate._daemon.sensor import Sensor
-    from calibrate._daemon.service import Service
+    from calibrate._gateway.sensor import Sensor
+    from calibrate._gateway.service import Service
+    from calibrate._noise.result import NoiseResult
     from calibrate._report.outputs import Outputs
-    from calibrate._result import Calibration
 
 # Some sensors show no random walk however long they are recorded, and `--until` must end for them too.
 _UNTIL_AT_MOST_S = 24 * 3600.0
@@ -31,10 +31,10 @@ _ADDRESS = re.compile(r"(?:(?:\[(?P<six>[^\]]+)\]|(?P<host>[^:]+)):)?(?P<port>[0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("port", nargs="?", metavar="PORT", help="a device such as /dev/ttyUSB0, or a pyserial URL")
-    parser.add_argument("--baud", type=flags.positive_integer, default=115200, help="default: 115200")
+    parser.add_argument("--baud", type=flag_values.positive_integer, default=115200, help="default: 115200")
     add = parser.add_argument_group("daemon").add_argument
     add("--state", metavar="DIR", help="keep checkpoints there, and resume from them")
-    add("--checkpoint-every", type=flags.positive_duration, default=60.0, metavar="SECONDS", help="default: 60")
+    add("--checkpoint-every", type=flag_values.positive_duration, default=60.0, metavar="SECONDS", help="default: 60")
     add("--device", default=_host_name(), metavar="NAME", help="the sensor's name (default: this host's)")
     add(
         "--wait", action="store_true", help="keep trying, rather than exit, when the port or its samples cannot be used"
@@ -50,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="when noise density and random walk are known to, say, 10%%",
     )
-    add("--max-duration", type=flags.positive_duration, metavar="DURATION", help="such as 3h (with --until: 24h)")
-    add("--max-samples", type=flags.positive_integer, metavar="N", help="when the recording holds this many")
+    add("--max-duration", type=flag_values.positive_duration, metavar="DURATION", help="such as 3h (with --until: 24h)")
+    add("--max-samples", type=flag_values.positive_integer, metavar="N", help="when the recording holds this many")
     flags.add_input_flags(parser)
     flags.add_model_flags(parser)
     flags.add_output_flags(parser)
@@ -99,7 +99,7 @@ def _options(name: str | None, args: argparse.Namespace) -> SensorOptions:
 
 
 def _print_unit(config_path: str | None) -> int:
-    from calibrate._daemon.systemd import unit_file
+    from calibrate._gateway.systemd import unit_file
 
     if not config_path:
         raise UsageError("the unit runs a configuration file: add --config FILE.toml")
@@ -109,7 +109,7 @@ def _print_unit(config_path: str | None) -> int:
 
 def _refuse_missing_port(options: SensorOptions) -> None:
     """Raise the port's own message now, rather than after compiling and making folders."""
-    from firmware_bridge._port import open_port
+    from firmware_bridge.ports import open_port
 
     if not options.wait and "://" not in options.port and not os.path.exists(options.port):
         open_port(options.port, options.baud).close()
@@ -121,24 +121,24 @@ def _serve(
     senders: list[Sender | None],
     metrics: tuple[str, int] | None,
 ) -> tuple[list["Sensor"], "Service"]:
-    from calibrate._daemon import kernels, lock
-    from calibrate._daemon.sensor import Sensor
-    from calibrate._daemon.service import Service
+    from calibrate._gateway import lock, preload
+    from calibrate._gateway.sensor import Sensor
+    from calibrate._gateway.service import Service
 
     for sensor in options:
         if sensor.state:
             stack.enter_context(lock.hold(sensor.state))
-    kernels.load()
+    preload.load()
     on_terminal = sys.stderr.isatty()
     watched = on_terminal or metrics is not None
     sensors = [Sensor(sensor, watched, sender) for sensor, sender in zip(options, senders, strict=True)]
     if metrics:
-        from calibrate._daemon.metrics import serving
+        from calibrate._gateway.metrics import serving
 
         stack.enter_context(serving(*metrics, sensors))
     service = Service(sensors)
     if on_terminal:
-        from calibrate._daemon.display import live_table
+        from calibrate._gateway.display import live_table
 
         with live_table(sensors) as redraw:
             service.run(redraw)
@@ -165,7 +165,7 @@ def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Output
     return max(statuses)
 
 
-def _print(results: dict[str | None, "Calibration"], as_json: bool) -> None:
+def _print(results: dict[str | None, "NoiseResult"], as_json: bool) -> None:
     from calibrate._cli import present
 
     if not as_json:

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from typing import IO
 
-from calibrate._cli.flags import duration, positive_duration, positive_number
-from calibrate._errors import UsageError
-from firmware_bridge._protocols.registry import PROTOCOLS
-from firmware_bridge._simulator import FAULTS, Encoder, Fault, PseudoTerminal, SimulatedImu, make_encoder
+from calibrate._common.errors import UsageError
+from calibrate._common.flag_values import duration, positive_duration, positive_number
+from firmware_bridge.inputs import PROTOCOLS
+from firmware_bridge.simulator import FAULTS, Encoder, Fault, PseudoTerminal, SimulatedImu, make_encoder
 
 _FILE_DURATION_S = 1200.0  # long enough to resolve the random walk
 _RATES_HZ = (0.1, 100_000.0)  # above this, microsecond stamps would no longer be regular

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from calibrate._cli import flags
 
 if TYPE_CHECKING:
-    from calibrate._daemon.health import Health
+    from calibrate._gateway.health import Health
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from calibrate._cli import present
-    from calibrate._daemon import health, lock, store
-    from calibrate._device import Device
-    from calibrate._settings import Settings
+    from calibrate._gateway import health, lock, store
+    from calibrate._noise.device import Device
+    from calibrate._noise.settings import Settings
 
     record = health.read(args.folder)
     try:
@@ -46,7 +46,7 @@ def _print_health(health: "Health | None", running: bool) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    from calibrate._daemon.display import health_lines
+    from calibrate._gateway.display import health_lines
 
     console = Console()
     if health is None:
@@ -70,6 +70,6 @@ def _print_health(health: "Health | None", running: bool) -> None:
 
 
 def _ago(unix_s: float | None) -> str:
-    from calibrate._report.units import duration
+    from calibrate._common.numerals import duration
 
     return "never" if unix_s is None else f"{duration(max(round(time.time() - unix_s), 0))} ago"

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from calibrate._report import units
+from calibrate._common import numerals
 
 INK = "#5b6675"
 _MOST_TICKS, _MOST_TIME_TICKS = 7, 4  # as many labels as fit
@@ -52,7 +52,7 @@ Span = tuple[float, float]  # the ends of an axis, as powers of ten
 
 def log10(values: Iterable[float | None]) -> NDArray[np.float64]:
     """Powers of ten, with NaN, which is not drawn, for what has none."""
-    return np.array([math.log10(value) if units.known(value) and value > 0 else math.nan for value in values])
+    return np.array([math.log10(value) if numerals.known(value) and value > 0 else math.nan for value in values])
 
 
 def span_of(values: Iterable[float | None], margin: float) -> Span:
@@ -87,7 +87,7 @@ def time_ticks(span: Span) -> tuple[list[float], list[str]]:
     marks = [seconds for seconds in _ROUND_TIMES_S if span[0] <= math.log10(seconds) <= span[1]]
     places = [math.log10(seconds) for seconds in marks] if len(marks) > 1 else ticks(span)[0]
     places = places[:: math.ceil(len(places) / _MOST_TIME_TICKS)]
-    return places, [units.duration(round(10**place, 6)) for place in places]
+    return places, [numerals.duration(round(10**place, 6)) for place in places]
 
 
 def styled() -> AbstractContextManager[None]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from calibrate._noise.result import ChannelResult, NoiseResult
 from calibrate._report import units
-from calibrate._result import Calibration, ChannelResult
 
 if TYPE_CHECKING:
-    from calibrate._snapshot import Snapshot
+    from calibrate._noise.snapshot import Snapshot
 
 MAX_RUNS = 8  # beyond that neither the curves nor their colours can be told apart
 
@@ -18,7 +18,7 @@ Axes = dict[str, dict[int, ChannelResult]]  # for each axis, its result in each 
 @dataclass(frozen=True)
 class Run:
     title: str
-    result: Calibration
+    result: NoiseResult
     snapshot: "Snapshot"
 
 

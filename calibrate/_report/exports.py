@@ -12,10 +12,11 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from calibrate._report import summary, units
+from calibrate._common import numerals
+from calibrate._noise.result import NoiseResult
+from calibrate._report import phrases, units
 from calibrate._report.filter_noise import PLACEHOLDER, FilterValue, Inflation, four_values, single_axis
 from calibrate._report.verdict import judge
-from calibrate._result import Calibration
 
 COMMENT_WIDTH = 100
 
@@ -35,7 +36,7 @@ _OPENCV_HEAD = "%YAML:1.0\n"
 class Export:
     """What an exported file is made from."""
 
-    result: Calibration
+    result: NoiseResult
     title: str
     inflation: Inflation
     rostopic: str
@@ -116,7 +117,7 @@ def gtsam(export: Export) -> str:
         }
         origins = [value.origin for value in axes.values() if value]
         if absent := [name for name in units.SENSORS[sensor] if not axes.get(name)]:
-            origins.append(f"Not measured on {summary.listed(absent)}: the worst axis stands in.")
+            origins.append(f"Not measured on {phrases.listed(absent)}: the worst axis stands in.")
         for origin in [_origin(worst)] if worst.basis == "placeholder" else origins:
             lines += _comment(origin)
         variances = [_real((axes.get(name) or worst).value ** 2) for name in units.SENSORS[sensor]]
@@ -133,7 +134,7 @@ def allan_csv(export: Export) -> str:
         curve = channel.allan
         fitted = curve.fitted or (math.nan,) * len(curve.tau_s)
         for row in zip(curve.tau_s, curve.deviation, curve.low, curve.high, fitted, strict=True):
-            writer.writerow([name, channel.unit, *(float(cell) if units.known(cell) else "" for cell in row)])
+            writer.writerow([name, channel.unit, *(float(cell) if numerals.known(cell) else "" for cell in row)])
     return text.getvalue()
 
 
@@ -173,7 +174,7 @@ def _origin(value: FilterValue) -> str:
 
 def _document(export: Export, convention: str, lines: Sequence[str]) -> str:
     result = export.result
-    source = f"Written by edge-ogmm from {export.title}: {summary.recording(result)}. {summary.regime(result)}"
+    source = f"Written by edge-ogmm from {export.title}: {phrases.recording(result)}. {phrases.regime(result)}"
     verdict = f"{judge(result).headline}. See report.html."
     if export.placeholders:
         verdict = "INCOMPLETE: some values below are placeholders. See report.html."
@@ -181,7 +182,7 @@ def _document(export: Export, convention: str, lines: Sequence[str]) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(summary.ascii_only(text), COMMENT_WIDTH, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(phrases.ascii_only(text), COMMENT_WIDTH, initial_indent="# ", subsequent_indent="# ")
 
 
 def _diagonal(key: str, entries: Sequence[str], remark: str = "") -> list[str]:

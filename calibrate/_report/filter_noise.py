@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from calibrate._report import summary, units
-from calibrate._result import Calibration, ChannelResult
+from calibrate._common import numerals
+from calibrate._noise.result import ChannelResult, NoiseResult
+from calibrate._report import phrases, units
 
 # Stands in for a number that was not measured, because the tools refuse a missing key or a zero. It is hundreds of
 # times any real sensor's noise: nobody takes it for a measurement, and a filter given it distrusts that sensor.
@@ -34,7 +35,7 @@ class FilterValue:
     unit: str = ""
 
 
-def worst_axis(result: Calibration, sensor: str, quantity: Quantity, inflation: Inflation) -> FilterValue:
+def worst_axis(result: NoiseResult, sensor: str, quantity: Quantity, inflation: Inflation) -> FilterValue:
     """The largest value among the sensor's axes, or the placeholder when no axis has one in SI units."""
     axes = units.by_sensor(result.channels).get(sensor, {})
     values = {name: found[0] for name, channel in axes.items() if (found := _uninflated(channel, quantity))}
@@ -50,7 +51,7 @@ def worst_axis(result: Calibration, sensor: str, quantity: Quantity, inflation: 
             "multiply that by the size of one count in SI units"
         )
     absent = [axis for axis in units.SENSORS[sensor] if axis not in values]
-    note = f" Nothing is known of {summary.listed(absent)}." if absent else ""
+    note = f" Nothing is known of {phrases.listed(absent)}." if absent else ""
     return replace(worst, origin=worst.origin + note)
 
 
@@ -74,7 +75,7 @@ def single_axis(name: str, channel: ChannelResult, quantity: Quantity, inflation
     return FilterValue(value * factor, basis, origin, units.unit_of(channel.unit, quantity).si)
 
 
-def four_values(result: Calibration, inflation: Inflation) -> dict[tuple[str, Quantity], FilterValue]:
+def four_values(result: NoiseResult, inflation: Inflation) -> dict[tuple[str, Quantity], FilterValue]:
     """Gyroscope N and K, then accelerometer N and K, each from its worst axis."""
     return {
         (sensor, quantity): worst_axis(result, sensor, quantity, inflation)
@@ -91,7 +92,7 @@ def _uninflated(channel: ChannelResult, quantity: Quantity) -> tuple[float, Basi
         value, basis = channel.noise_density.value, "measured"
     else:
         value, basis = channel.noise_density.high, "upper_bound"
-    if channel.verdict.status == "refused" or basis is None or not units.known(value) or value <= 0:
+    if channel.verdict.status == "refused" or basis is None or not numerals.known(value) or value <= 0:
         return None
     return value, basis
 

@@ -6,21 +6,21 @@ import logging
 import os
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from calibrate._errors import UsageError
-from calibrate._files import replace_file
-from calibrate._report import summary
+from calibrate._common.errors import UsageError
+from calibrate._common.files import replace_file
+from calibrate._noise.result import NoiseResult
+from calibrate._report import phrases
 from calibrate._report.comparison import Run, comparison_json, run_folder
 from calibrate._report.exports import FORMATS, Export
 from calibrate._report.filter_noise import Inflation
-from calibrate._result import Calibration
 
 if TYPE_CHECKING:
-    from calibrate._snapshot import Snapshot
+    from calibrate._noise.snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
 
@@ -75,13 +75,13 @@ class Outputs:
         inflation = Inflation(args.inflate_noise or 1.0, args.inflate_walk or 1.0)
         return cls(folder, tuple(args.format or ()), inflation, args.rostopic)
 
-    def write(self, result: Calibration, snapshot: "Snapshot", title: str) -> list[Path]:
+    def write(self, result: NoiseResult, snapshot: "Snapshot", title: str) -> list[Path]:
         """The paths written, the page first; nothing without a folder."""
         if self.folder is None:
             return []
         from calibrate._report.page import report_page
 
-        export = Export(result, title, self.inflation, self.rostopic or _recorded_topic(result))
+        export = Export(result, title, self.inflation, self.rostopic or recorded_topic(result))
         # The numbers are safe on disk before the page, which needs the most time and memory, is begun.
         paths = [self._write_json(result.to_dict())]
         for name in dict.fromkeys(("kalibr", *self.formats)):
@@ -89,7 +89,7 @@ class Outputs:
             paths.append(self._write_file(file_name, writer(export).encode()))
         paths.append(self._write_file(SNAPSHOT_FILE, snapshot.dump()))
         if export.placeholders:
-            keys = summary.listed(export.placeholders)
+            keys = phrases.listed(export.placeholders)
             _log.warning("%s holds placeholders for what was not measured; replace %s", paths[1], keys)
         return [self._write_file("report.html", report_page(export, snapshot.convergence()).encode()), *paths]
 
@@ -125,7 +125,7 @@ def _test_folder(folder: Path) -> None:
         raise UsageError(f"cannot write to {folder} ({cause}): give --out a folder that you can write to") from error
 
 
-def _recorded_topic(result: Calibration) -> str:
+def recorded_topic(result: NoiseResult) -> str:
     topic = (result.input or {}).get("topic")
     return topic if isinstance(topic, str) and topic.startswith("/") and _ROS_NAME.fullmatch(topic) else DEFAULT_TOPIC
 
@@ -151,3 +151,12 @@ def _topic(text: str) -> str:
     if not _ROS_NAME.fullmatch(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a ROS topic, such as /imu/data_raw")
     return text
+
+
+# How the text of each export flag is read.
+EXPORT_VALUES: dict[str, Callable[[str], Any]] = {
+    "format": _formats,
+    "inflate_noise": _factor,
+    "inflate_walk": _factor,
+    "rostopic": _topic,
+}

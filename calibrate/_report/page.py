@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup
 
+from calibrate._noise.result import ChannelResult, Regime
 from calibrate._report import plots, timeline, units
 from calibrate._report.comparison import Axes, Run, comparable, run_folder
 from calibrate._report.exports import KALIBR_KEYS, Export, kalibr
 from calibrate._report.provenance import input_facts
 from calibrate._report.templating import render
 from calibrate._report.verdict import judge
-from calibrate._result import ChannelResult, Regime
 
 
 def report_page(export: Export, convergence: Sequence[Regime]) -> str:

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from calibrate._noise.result import AllanCurve, ChannelResult, Estimate, Term
 from calibrate._report import units
 from calibrate._report.canvas import INK, Span, log10, span_of, styled, svg, ticks, time_ticks
-from calibrate._result import AllanCurve, ChannelResult, Estimate, Term
 
 # From Okabe and Ito's palette, which the colour-blind can tell apart; the markers do the same on paper.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c6d31")

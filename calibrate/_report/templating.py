@@ -10,9 +10,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from calibrate._report import summary, units
+from calibrate._common import numerals
+from calibrate._noise.result import TARGET_PRECISION
+from calibrate._report import phrases, units
 from calibrate._report.verdict import judge
-from calibrate._result import TARGET_PRECISION
 
 
 def render(template: str, **context: Any) -> str:
@@ -35,7 +36,8 @@ def environment() -> jinja2.Environment:
     pages.filters["unbroken"] = _unbroken
     pages.globals.update(
         units=units,
-        summary=summary,
+        numerals=numerals,
+        phrases=phrases,
         judge=judge,
         target=f"±{TARGET_PRECISION:.0%}",
         version=metadata.version("edge-ogmm"),
@@ -52,10 +54,10 @@ def _asset(name: str) -> Markup:
 
 def _unbroken(text: str) -> Markup:
     """Text in which no line ends inside 1.7e-04 or --skip, where browsers would break at the hyphen."""
-    escaped = str(Markup.escape(summary.printable(text)))
+    escaped = str(Markup.escape(phrases.printable(text)))
     return Markup(re.sub(r"\d[\d.]*e-\d+|--[a-z-]+", r'<span class="unbroken">\g<0></span>', escaped))
 
 
 def _readable(value: Any) -> Any:
     """A file's name may hold bytes that UTF-8 cannot, or marks that reverse the text after them."""
-    return summary.printable(value) if type(value) is str else value
+    return phrases.printable(value) if type(value) is str else value

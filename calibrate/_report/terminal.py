@@ -8,10 +8,10 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from calibrate._report import summary, units
+from calibrate._noise.result import TARGET_PRECISION, ChannelResult, NoiseResult
+from calibrate._report import phrases, units
 from calibrate._report.comparison import Run, comparable
 from calibrate._report.verdict import judge
-from calibrate._result import TARGET_PRECISION, Calibration, ChannelResult
 
 STATUS_STYLES = {"good": "green", "incomplete": "cyan", "caution": "yellow", "refused": "red"}
 
@@ -23,12 +23,12 @@ MakeText = Callable[..., Text]
 Section = Iterable[RenderableType]
 
 
-def result_view(result: Calibration) -> RenderableType:
+def result_view(result: NoiseResult) -> RenderableType:
     """The estimates, the models, what happened, and last, where the eye lands, the verdict."""
     fitted = {name: channel for name, channel in result.channels.items() if channel.verdict.status != "refused"}
 
     def sections(text: MakeText) -> Iterator[Section]:
-        yield [text(summary.recording(result))]
+        yield [text(phrases.recording(result))]
         for sensor, axes in units.by_sensor(fitted).items():
             yield [_estimates(sensor, axes, text)]
         if any(units.reading(item, term).time_needed for item in fitted.values() for term in units.NOISE_TERMS):
@@ -48,7 +48,7 @@ def comparison_view(runs: Sequence[Run]) -> RenderableType:
             verdict = judge(run.result)
             yield [
                 text(f"Run {index + 1}: {run.title}", "bold"),
-                text(summary.recording(run.result)),
+                text(phrases.recording(run.result)),
                 text(f"{verdict.headline}.", STATUS_STYLES[verdict.status]),
             ]
         for (sensor, _), axes in comparable(runs).items():
@@ -66,7 +66,7 @@ class _View:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         def text(words: str, style: str = "") -> Text:
-            clean = summary.ascii_only if options.ascii_only else summary.printable
+            clean = phrases.ascii_only if options.ascii_only else phrases.printable
             return Text(clean(words), style, overflow="fold")
 
         for index, section in enumerate(filter(None, map(list, self.sections(text)))):
@@ -115,20 +115,20 @@ def _models(channels: Mapping[str, ChannelResult], text: MakeText) -> Iterator[R
         yield table
 
 
-def _happenings(result: Calibration, text: MakeText) -> Iterator[RenderableType]:
-    if counts := summary.event_counts(result):
+def _happenings(result: NoiseResult, text: MakeText) -> Iterator[RenderableType]:
+    if counts := phrases.event_counts(result):
         which = f"; the {EVENTS_SHOWN} that matter most" if len(result.events) > EVENTS_SHOWN else ""
         yield Text.assemble(text("Events", "bold"), text(f": {counts}{which}"))
         table = _grid()
-        for event in summary.largest_events(result, EVENTS_SHOWN):
+        for event in phrases.largest_events(result, EVENTS_SHOWN):
             words = f"{event.kind} on {' '.join(event.channels)}: {event.reason}"
-            words += f" ({summary.counted(event.samples, 'sample')})" if event.samples else ""
-            table.add_row(text(f"  {summary.event_time(event)}"), text(words))
+            words += f" ({phrases.counted(event.samples, 'sample')})" if event.samples else ""
+            table.add_row(text(f"  {phrases.event_time(event)}"), text(words))
         yield table
-    yield from (text(line) for line in (summary.left_out(result), summary.regime(result)) if line)
+    yield from (text(line) for line in (phrases.left_out(result), phrases.regime(result)) if line)
 
 
-def _verdict(result: Calibration, text: MakeText) -> Iterator[RenderableType]:
+def _verdict(result: NoiseResult, text: MakeText) -> Iterator[RenderableType]:
     verdict = judge(result)
     yield text(f"{verdict.headline}.", f"bold {STATUS_STYLES[verdict.status]}")
     for advice in verdict.advice:

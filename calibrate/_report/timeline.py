@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from calibrate._report import summary, units
-from calibrate._result import Calibration, Event
+from calibrate._common import numerals
+from calibrate._noise.result import Event, NoiseResult
+from calibrate._report import phrases
 
 # Marks closer than this share of the recording would touch on a screen, so they are drawn as one.
 RESOLUTION = 0.003
@@ -23,12 +24,12 @@ class Mark:
     brief: bool  # it stands for brief events with good samples between them
 
 
-def lanes(result: Calibration) -> dict[str, list[Mark]]:
+def lanes(result: NoiseResult) -> dict[str, list[Mark]]:
     """The regimes with what was cut from them, then a lane for each kind of event that occurred."""
     total_s = max(result.duration_s, *(event.end_s for event in result.events), 1e-9)
 
     def stretch(kind: str, start_s: float, end_s: float, words: str, brief: bool = False) -> Mark:
-        tip = f"{words}, {units.clock(start_s)} to {units.clock(end_s)}"
+        tip = f"{words}, {numerals.clock(start_s)} to {numerals.clock(end_s)}"
         return Mark(kind, 100 * start_s / total_s, 100 * (end_s - start_s) / total_s, tip, brief)
 
     def is_sparse(events: Sequence[Event]) -> bool:
@@ -46,7 +47,7 @@ def lanes(result: Calibration) -> dict[str, list[Mark]]:
             events = [one for one in result.events if one.kind == kind and is_sparse([one]) == sparse]
             for group in _groups(events, RESOLUTION * total_s):
                 start_s, end_s = _span(group)
-                words = group[0].reason if len(group) == 1 else summary.counted(len(group), kind)
+                words = group[0].reason if len(group) == 1 else phrases.counted(len(group), kind)
                 brief = is_sparse(group) and end_s - start_s > RESOLUTION * total_s
                 marks.setdefault(label, []).append(stretch(kind, start_s, end_s, words, brief))
                 # A disturbance seen on one axis is cut from all, but a gap costs only the axes that it names.

@@ -1,13 +1,11 @@
-"""SI and datasheet units, and how numbers are written for people. Nothing else converts a result for display."""
+"""SI and datasheet units, and estimates as text. Nothing else converts a result for display."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeGuard
 
-from calibrate._result import ChannelResult, Estimate, NoiseEstimate, Term
-
-UNKNOWN = "–"
+from calibrate._common.numerals import UNKNOWN, duration, known, number, percent, scientific
+from calibrate._noise.result import ChannelResult, Estimate, NoiseEstimate, Term
 
 SENSORS = {"gyroscope": ("gx", "gy", "gz"), "accelerometer": ("ax", "ay", "az")}
 NOISE_TERMS = {"noise_density": "noise density", "bias_instability": "bias instability", "random_walk": "random walk"}
@@ -60,7 +58,7 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class ShownEstimate:
     """An estimate as text. An unresolved one shows its upper bound, and never its point value."""
 
     value: str = UNKNOWN
@@ -88,7 +86,7 @@ def by_sensor(channels: Mapping[str, ChannelResult]) -> dict[str, dict[str, Chan
     return {sensor: axes for sensor, axes in sensors.items() if axes}
 
 
-def reading(channel: ChannelResult, quantity: str) -> Reading:
+def reading(channel: ChannelResult, quantity: str) -> ShownEstimate:
     """One of a channel's QUANTITIES, in both systems of units."""
     unit = unit_of(channel.unit, quantity)
     if quantity == "bias":
@@ -96,7 +94,7 @@ def reading(channel: ChannelResult, quantity: str) -> Reading:
     return estimate_reading(getattr(channel, quantity), unit)
 
 
-def estimate_reading(estimate: Estimate, unit: Unit) -> Reading:
+def estimate_reading(estimate: Estimate, unit: Unit) -> ShownEstimate:
     """A parameter that cannot be negative, with its interval or its upper bound."""
     value, low, high = estimate.value, estimate.low, estimate.high
     write = number if unit.plain else scientific
@@ -105,11 +103,11 @@ def estimate_reading(estimate: Estimate, unit: Unit) -> Reading:
         precision, needed = _precision(estimate.precision), time_needed(estimate)
     if not estimate.resolved or not known(value):
         if not known(high):
-            return Reading(UNKNOWN if value is None else "not resolved", time_needed=needed)
+            return ShownEstimate(UNKNOWN if value is None else "not resolved", time_needed=needed)
         bound = f"< {_datasheet(high, unit)}" if unit.datasheet else ""
-        return Reading("not resolved", f"below {write(high)}", bound, time_needed=needed)
+        return ShownEstimate("not resolved", f"below {write(high)}", bound, time_needed=needed)
     digits = _digits(value, low, high, most=4)
-    return Reading(
+    return ShownEstimate(
         value=write(value, digits),
         interval=f"{write(low, digits)} to {write(high, digits)}",
         datasheet=_datasheet(value, unit, digits),
@@ -120,7 +118,7 @@ def estimate_reading(estimate: Estimate, unit: Unit) -> Reading:
     )
 
 
-def term_readings(term: Term, channel_unit: str) -> list[tuple[str, Unit, Reading]]:
+def term_readings(term: Term, channel_unit: str) -> list[tuple[str, Unit, ShownEstimate]]:
     """The name, unit and text of each parameter of a model's term."""
     level = unit_of(channel_unit, "bias_instability")
     parameters = {
@@ -147,54 +145,6 @@ def time_needed(estimate: NoiseEstimate) -> str:
     return ("" if estimate.resolved else "≥ ") + duration(math.ceil(estimate.time_needed_s))
 
 
-def known(value: float | None) -> TypeGuard[float]:
-    return value is not None and math.isfinite(value)
-
-
-def scientific(value: float | None, digits: int = 3) -> str:
-    """Such as 1.70e-04, which pastes into any program."""
-    if not known(value):
-        return UNKNOWN
-    return f"{value:.{digits - 1}e}" if value else "0"
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    """Such as 0.584 or 1250, with an exponent only where the plain form would be long."""
-    if not (value and known(value)):
-        return scientific(value)
-    exponent = int(scientific(value, digits).partition("e")[2])
-    if not -4 <= exponent <= 5:
-        return scientific(value, digits)
-    decimals = digits - 1 - exponent
-    return f"{round(value, decimals):.{max(decimals, 0)}f}"
-
-
-def duration(seconds: float) -> str:
-    """A length of time to two or three digits, in the unit that reads best."""
-    for name, size, below in (("s", 1, 120), ("min", 60, 120), ("h", 3600, 72), ("days", 86400, 730)):
-        if seconds / size < below:
-            return f"{_brief(seconds / size)} {name}"
-    return f"{_brief(seconds / (365.25 * 86400))} years"
-
-
-def clock(seconds: float) -> str:
-    """A moment of the recording as hours:minutes:seconds."""
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-
-
-def rate(rate_hz: float) -> str:
-    return f"{rate_hz:.5g} Hz" if known(rate_hz) else "an unknown rate"
-
-
-def percent(fraction: float) -> str:
-    return f"{_brief(100 * fraction)}%"
-
-
-def _brief(value: float) -> str:
-    return f"{value:.0f}" if 10 <= value < 1e4 else f"{value:.2g}"
-
-
 def _precision(fraction: float | None) -> str:
     return f"±{percent(max(round(fraction, 4), 1e-4))}" if known(fraction) else ""
 
@@ -205,9 +155,9 @@ def _datasheet(value: float | None, unit: Unit, digits: int = 3) -> str:
     return number(value * unit.scale, digits) if known(value) else UNKNOWN
 
 
-def _bias_reading(bias: Estimate, unit: Unit) -> Reading:
+def _bias_reading(bias: Estimate, unit: Unit) -> ShownEstimate:
     if not known(bias.value):
-        return Reading()
+        return ShownEstimate()
     digits = _digits(bias.value, bias.low, bias.high, most=7)  # gravity is 10⁴ times its own uncertainty and more
     interval = datasheet_interval = ""
     if known(bias.low) and known(bias.high):
@@ -215,7 +165,7 @@ def _bias_reading(bias: Estimate, unit: Unit) -> Reading:
         interval = f"± {scientific(half, 2)}"
         datasheet_interval = unit.datasheet and f"± {_datasheet(half, unit, 2)}"
     datasheet = _datasheet(bias.value, unit, min(digits, 6))
-    return Reading(scientific(bias.value, digits), interval, datasheet, datasheet_interval, resolved=True)
+    return ShownEstimate(scientific(bias.value, digits), interval, datasheet, datasheet_interval, resolved=True)
 
 
 def _digits(value: float, low: float | None, high: float | None, most: int) -> int:

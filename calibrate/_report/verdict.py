@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from calibrate._report.summary import listed
-from calibrate._result import Calibration, ChannelResult, Finding, Status
+from calibrate._noise.result import ChannelResult, Finding, NoiseResult, Status
+from calibrate._report.phrases import listed
 
 GRAVEST_FIRST: tuple[Status, ...] = ("refused", "caution", "incomplete", "good")
 
@@ -39,7 +39,7 @@ class Verdict:
     warnings: tuple[str, ...]  # those that the advice does not give already
 
 
-def judge(result: Calibration) -> Verdict:
+def judge(result: NoiseResult) -> Verdict:
     """As grave as the worst channel's verdict, except that a refused channel does not condemn the rest."""
     channels = result.channels
     groups: dict[tuple[Status, str], dict[str, Finding]] = {}

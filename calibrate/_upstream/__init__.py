@@ -1,1 +1,1 @@
-"""From gateways to a fleet: the sender, the collector and its database, and the views of it."""
+"""What gateway and collector share: addresses, messages, and the broker or folder between them."""

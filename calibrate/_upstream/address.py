@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 from urllib.parse import unquote, urlsplit
 
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 
 if TYPE_CHECKING:
     import ssl
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 PASSWORD_VARIABLE = "EDGE_OGMM_MQTT_PASSWORD"
+SENSOR_TYPE = "sensor_type"  # its key in a snapshot's health
 # A name is one level of a topic and one folder, so it has no '/', '+' or '#', and does not begin with a dot.
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 

@@ -9,8 +9,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from calibrate._files import replace_file
-from calibrate._snapshot import MAX_BYTES
+from calibrate._common.files import replace_file
+from calibrate._noise.snapshot import MAX_BYTES
 from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT
 
 # In the order of their worth. With 4 KiB blocks they take 4.5 MiB of disk at most.

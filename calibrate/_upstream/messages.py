@@ -8,14 +8,15 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from calibrate._journal import event_state, load_event
-from calibrate._result import Event
-from calibrate._settings import checked_channels
-from calibrate._snapshot import MAX_BYTES, Snapshot
+from calibrate._noise.journal import event_state, load_event
+from calibrate._noise.result import Event
+from calibrate._noise.settings import checked_channels
+from calibrate._noise.snapshot import MAX_BYTES, Snapshot
 from calibrate._upstream.address import NAME
-from edge_ogmm import _codec
+from edge_ogmm import codec
 
 SNAPSHOT, REGIME, EVENT, STATUS = "snapshot", "regime", "event", "status"
+
 _VERSION = 1  # of events and statuses; a regime is a snapshot
 
 
@@ -51,7 +52,7 @@ class EventMessage:
     event: Event
 
     def dump(self) -> bytes:
-        return _codec.pack(EVENT, _VERSION, vars(self) | {"event": event_state(self.event)})
+        return codec.pack(EVENT, _VERSION, vars(self) | {"event": event_state(self.event)})
 
 
 @dataclass(frozen=True)
@@ -65,35 +66,35 @@ class StatusMessage:
     online: bool
 
     def dump(self) -> bytes:
-        return _codec.pack(STATUS, _VERSION, vars(self))
+        return codec.pack(STATUS, _VERSION, vars(self))
 
 
-Message = SnapshotMessage | EventMessage | StatusMessage
+UpstreamMessage = SnapshotMessage | EventMessage | StatusMessage
 
 
-def checked(parcel: Parcel) -> Message:
+def checked(parcel: Parcel) -> UpstreamMessage:
     """Raises FormatError unless size, checksum, version and shapes are right, and the device is the topic's."""
     if len(parcel.payload) > MAX_BYTES:
-        raise _codec.FormatError(f"it has more than {MAX_BYTES} bytes")
+        raise codec.FormatError(f"it has more than {MAX_BYTES} bytes")
     if parcel.kind not in _READERS:
-        raise _codec.FormatError(f"{parcel.kind!r:.40} is not a kind of message that this release knows")
-    with _codec.reading(parcel.kind):
+        raise codec.FormatError(f"{parcel.kind!r:.40} is not a kind of message that this release knows")
+    with codec.reading(parcel.kind):
         message = _READERS[parcel.kind](parcel)
         if not (NAME.fullmatch(message.device) and NAME.fullmatch(message.run)):
-            raise _codec.FormatError("it does not name its device and its run")
+            raise codec.FormatError("it does not name its device and its run")
     if message.device != parcel.device:
-        raise _codec.FormatError(f"it is from {message.device}, but came under the name {parcel.device!r:.70}")
+        raise codec.FormatError(f"it is from {message.device}, but came under the name {parcel.device!r:.70}")
     return message
 
 
-def _snapshot(parcel: Parcel) -> Message:
+def _snapshot(parcel: Parcel) -> UpstreamMessage:
     one = Snapshot.load(parcel.payload)
     return SnapshotMessage(
         one.device, parcel.kind, one.run, one.sequence, one.created_unix_s, one.samples, parcel.payload
     )
 
 
-def _event(parcel: Parcel) -> Message:
+def _event(parcel: Parcel) -> UpstreamMessage:
     content = _content(parcel, "sequence", "number")
     event, created_unix_s = load_event(content["event"]), float(content["created_unix_s"])
     if event.channels:
@@ -108,7 +109,7 @@ def _event(parcel: Parcel) -> Message:
     )
 
 
-def _status(parcel: Parcel) -> Message:
+def _status(parcel: Parcel) -> UpstreamMessage:
     content = _content(parcel, "sequence", "connection")
     return StatusMessage(
         content["device"], content["run"], content["sequence"], content["connection"], bool(content["online"])
@@ -116,7 +117,7 @@ def _status(parcel: Parcel) -> Message:
 
 
 def _content(parcel: Parcel, *counts: str) -> Any:
-    _, content = _codec.unpack(parcel.payload, parcel.kind, _VERSION, MAX_BYTES)
+    _, content = codec.unpack(parcel.payload, parcel.kind, _VERSION, MAX_BYTES)
     for name in counts:
         if not _is_count(content[name]):
             raise ValueError(f"its {name} is out of range")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from edge_ogmm._jit import Array
+from edge_ogmm.kernels import Array
 
 
 class Bounds(NamedTuple):

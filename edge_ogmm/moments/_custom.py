@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge_ogmm._checks import floats
-from edge_ogmm._jit import Array
+from edge_ogmm._numerics.checks import floats
+from edge_ogmm.kernels import Array
 from edge_ogmm.moments._base import Bounds, Context, Moment, Sample, column_means
 
 Function = Callable[[Array, Any], ArrayLike]

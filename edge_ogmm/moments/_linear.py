@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from edge_ogmm._checks import floats
-from edge_ogmm._jit import Array
-from edge_ogmm._weighting import inverse_root
+from edge_ogmm._lrv.weighting import inverse_root
+from edge_ogmm._numerics.checks import floats
+from edge_ogmm.kernels import Array
 from edge_ogmm.moments._base import Context, Moment, Sample
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from edge_ogmm._checks import probability
-from edge_ogmm._jit import Array
+from edge_ogmm._numerics.checks import probability
+from edge_ogmm.kernels import Array
 from edge_ogmm.moments._base import Context, Moment, Sample
 from edge_ogmm.moments._linear import column_names, design_root, read_regression
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_ogmm._checks import floats, whole_number
-from edge_ogmm._gmwm.terms import gauss_markov_variance
-from edge_ogmm._jit import Array
-from edge_ogmm._modwt import HaarMODWT
+from edge_ogmm._numerics.checks import floats, whole_number
+from edge_ogmm.gmwm._modwt import HaarMODWT
+from edge_ogmm.gmwm._terms import gauss_markov_variance
+from edge_ogmm.kernels import Array
 from edge_ogmm.moments._base import Bounds, Context, Moment, Sample, column_means
 
 _MAX_LEVELS = 16  # the long-run variance cannot follow a longer window

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from firmware_bridge import _columns
-from firmware_bridge._columns import Columns
-from firmware_bridge._logs.reading import Reading, library
-from firmware_bridge._logs.source import Source
-from firmware_bridge._names import read_name, sensor_of_file
+from firmware_bridge._columns import assign
+from firmware_bridge._columns.assign import Columns
+from firmware_bridge._columns.names import read_name, sensor_of_file
+from firmware_bridge._logs.reading import FileReading, library
+from firmware_bridge._logs.source import ByteSource
 from firmware_bridge._samples import InputError, RawBlock
 
 _BLOCK_BYTES = 1 << 21
@@ -28,7 +28,7 @@ _RATE_NAMES = ("fs", "rate", "ratehz", "samplerate", "samplingrate", "samplefreq
 Table = Sequence[NDArray[Any]]  # its columns
 
 
-def read_npy(reading: Reading, source: Source) -> Iterator[RawBlock]:
+def read_npy(reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
     with library("a .npy file"):
         version = npy.read_magic(source)
         read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
@@ -56,7 +56,7 @@ def _lies_on_its_side(shape: Sequence[int]) -> bool:
     return shape[0] <= _FEW_ROWS and shape[1] > 2 * _FEW_ROWS
 
 
-def _by_row(source: Source, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[tuple[list[str] | None, Table]]:
+def _by_row(source: ByteSource, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[tuple[list[str] | None, Table]]:
     row_bytes = dtype.itemsize * math.prod(shape[1:])
     left = shape[0] if row_bytes else 0
     while left and (
@@ -70,7 +70,7 @@ def _by_row(source: Source, shape: tuple[int, ...], dtype: np.dtype) -> Iterator
             yield None, list(array.reshape(count, -1).T)
 
 
-def _by_column(source: Source, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[tuple[None, Table]]:
+def _by_column(source: ByteSource, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[tuple[None, Table]]:
     if source.compressed or not source.is_file:
         raise InputError("this array is stored column by column, so it must be a plain file: unpack or save it first")
     rows, width = shape
@@ -82,13 +82,13 @@ def _by_column(source: Source, shape: tuple[int, ...], dtype: np.dtype) -> Itera
         yield None, [np.fromfile(source.path, dtype, min(_BLOCK_ROWS, rows - row), offset=at) for at in offsets]
 
 
-def read_npz(reading: Reading) -> Iterator[RawBlock]:
+def read_npz(reading: FileReading) -> Iterator[RawBlock]:
     with library("a .npz file"), np.load(reading.path) as archive:
         variables = {name: archive[name] for name in archive.files}
     return _read_variables(reading, variables, "npz")
 
 
-def read_mat(reading: Reading) -> Iterator[RawBlock]:
+def read_mat(reading: FileReading) -> Iterator[RawBlock]:
     from scipy.io import loadmat
 
     with library("a MATLAB file"):
@@ -96,7 +96,7 @@ def read_mat(reading: Reading) -> Iterator[RawBlock]:
     return _read_variables(reading, variables, "MATLAB")
 
 
-def _read_variables(reading: Reading, variables: Mapping[str, Any], format: str) -> Iterator[RawBlock]:
+def _read_variables(reading: FileReading, variables: Mapping[str, Any], format: str) -> Iterator[RawBlock]:
     """Variables of equal length form a table. Sensors whose lengths differ become streams of their own."""
     by_length: dict[int, dict[str, NDArray[Any]]] = defaultdict(dict)
     rate_hz = None
@@ -156,14 +156,14 @@ def _flatten(arrays: Mapping[str, NDArray[Any]]) -> tuple[list[str], Table]:
     return list(columns), list(columns.values())
 
 
-def _choose(reading: Reading, names: list[str] | None, table: Table) -> Columns:
-    sensor = _columns.default_sensor(reading.options, sensor_of_file(Path(reading.path).stem))
+def _choose(reading: FileReading, names: list[str] | None, table: Table) -> Columns:
+    sensor = assign.default_sensor(reading.options, sensor_of_file(Path(reading.path).stem))
     if reading.options.columns:
-        return _columns.by_position(reading.options.columns, names, len(table), sensor)
+        return assign.by_position(reading.options.columns, names, len(table), sensor)
     first_rows = np.column_stack([column[:_FEW_ROWS] for column in table]).astype(float)
-    if columns := names and _columns.by_name(names, first_rows, sensor):
+    if columns := names and assign.by_name(names, first_rows, sensor):
         return columns
-    raise _columns.unnamed(len(table), names)
+    raise assign.unnamed(len(table), names)
 
 
 def _block(columns: Columns, table: Table) -> RawBlock:
@@ -174,6 +174,6 @@ def _block(columns: Columns, table: Table) -> RawBlock:
         if role == "t" and table[at].dtype.kind != "f":  # integers may have more digits than a float
             ticks, values[:, slot] = table[at].astype(np.int64), 0
         elif role == "t":
-            ticks = _columns.whole_part(values[:, slot])
+            ticks = assign.whole_part(values[:, slot])
             values[:, slot] = np.where(np.isfinite(values[:, slot]), values[:, slot] - ticks, np.nan)
     return columns.block(values, ticks)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge._extras import optional
 from firmware_bridge._logs.dataflash import IMU_NAME, imu_messages
-from firmware_bridge._logs.reading import BATCH, Reading, library, optional, refuse_columns
+from firmware_bridge._logs.reading import BATCH, FileReading, library, refuse_columns
 from firmware_bridge._logs.ulog_pieces import ulog_pieces
 from firmware_bridge._samples import ACCEL_CHANNELS, CHANNELS, GYRO_CHANNELS, InputError, Layout, RawBlock
 
@@ -27,7 +28,7 @@ _DATAFLASH_MESSAGES = {"IMU": (CHANNELS, _GYR + _ACC), "GYR": (GYRO_CHANNELS, _G
 Topic = tuple[str, int]  # a name and an instance
 
 
-def read_ulog(reading: Reading) -> Iterator[RawBlock]:
+def read_ulog(reading: FileReading) -> Iterator[RawBlock]:
     what = "a PX4 ULog file"
     refuse_columns(reading, what)
     pyulog = optional("pyulog", "ulog", what)
@@ -51,7 +52,7 @@ def _ulog_block(topic: Topic, data: dict[str, np.ndarray]) -> RawBlock:
     )
 
 
-def read_dataflash(reading: Reading, binary: bool) -> Iterator[RawBlock]:
+def read_dataflash(reading: FileReading, binary: bool) -> Iterator[RawBlock]:
     what = "an ArduPilot log"
     refuse_columns(reading, what)
     readers = optional("pymavlink.DFReader", "mavlink", what)
@@ -63,7 +64,7 @@ def read_dataflash(reading: Reading, binary: bool) -> Iterator[RawBlock]:
             yield from _dataflash_blocks(topic, (message for message in messages if _topic(message) == topic))
 
 
-def _text_messages(reading: Reading, readers: ModuleType) -> Generator[Any, None, None]:
+def _text_messages(reading: FileReading, readers: ModuleType) -> Generator[Any, None, None]:
     log = readers.DFReader_text(reading.path)
     with log.filehandle:
         types = list(filter(IMU_NAME.fullmatch, log.name_to_id))
@@ -96,7 +97,7 @@ def _label(topic: Topic) -> str:
     return f"{topic[0]}[{topic[1]}]"
 
 
-def _choose(found: list[Topic], names: list[str], reading: Reading) -> list[Topic]:
+def _choose(found: list[Topic], names: list[str], reading: FileReading) -> list[Topic]:
     """The topics that --topic lists; else the first instance of the combined one, `names[0]`, or of the other two."""
     labels = {_label(topic).lower(): topic for topic in sorted(found)}
     choices = ", ".join(map(_label, labels.values()))

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 from types import ModuleType
 from typing import Any
 
-from firmware_bridge._logs.reading import DAMAGED, Reading
+from firmware_bridge._logs.reading import DAMAGED, FileReading
 
 IMU_NAME = re.compile(r"(IMU|GYR|ACC)\d?")  # older logs number their instances; newer ones have a field for it
 _SYNC = b"\xa3\x95"
@@ -20,7 +20,7 @@ _CHUNK_BYTES = 1 << 20
 _LOOK_AHEAD = 255 + len(_SYNC)  # the longest record, and the start of the next
 
 
-def imu_messages(reading: Reading, readers: ModuleType) -> Generator[Any, None, None]:
+def imu_messages(reading: FileReading, readers: ModuleType) -> Generator[Any, None, None]:
     """Each IMU, GYR and ACC message. `readers` is pymavlink.DFReader."""
     lengths = {_FORMAT: _HEADER_BYTES + _FORMAT_BODY.size}
     formats: dict[int, Any] = {}
@@ -35,7 +35,7 @@ def imu_messages(reading: Reading, readers: ModuleType) -> Generator[Any, None, 
             yield readers.DFMessage(form, struct.unpack_from(form.msg_struct, record, _HEADER_BYTES), True, None)
 
 
-def _records(reading: Reading, lengths: dict[int, int]) -> Iterator[bytes]:
+def _records(reading: FileReading, lengths: dict[int, int]) -> Iterator[bytes]:
     """Each record of a type in `lengths`. There is no checksum, so one counts only if another, or the end, follows."""
     data, at, skipping = b"", 0, False
     with open(reading.path, "rb") as file:

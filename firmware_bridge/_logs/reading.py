@@ -1,11 +1,9 @@
 """What every file reader is given, and what they share."""
 
 import contextlib
-import importlib
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from types import ModuleType
 
 from firmware_bridge._samples import InputError, InputOptions
 
@@ -14,7 +12,7 @@ DAMAGED = "Damaged parts of the log were skipped."
 
 
 @dataclass
-class Reading:
+class FileReading:
     """One file being read. The reader keeps `share` and `warnings` up to date."""
 
     path: str
@@ -22,14 +20,6 @@ class Reading:
     share: float = 0.0  # of the file that is done
     topic: str | None = None  # the ROS topic that was read
     warnings: list[str] = field(default_factory=list)
-
-
-def optional(module: str, extra: str, what: str) -> ModuleType:
-    """Import a module of an optional extra."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise InputError(f"reading {what} needs an extra: pip install 'edge-ogmm[{extra}]'") from error
 
 
 @contextlib.contextmanager
@@ -45,6 +35,6 @@ def library(what: str, remedy: str = "copy it again") -> Iterator[None]:
         raise InputError(f"cannot be read as {what} ({reason}): it may be damaged or cut short; {remedy}") from error
 
 
-def refuse_columns(reading: Reading, what: str) -> None:
+def refuse_columns(reading: FileReading, what: str) -> None:
     if reading.options.columns:
         raise InputError(f"{what} names its own fields, so leave out --columns; --topic chooses among its IMUs")

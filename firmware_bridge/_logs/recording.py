@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge import _columns
+from firmware_bridge._columns import assign
 from firmware_bridge._logs import arrays, autopilots, ros
-from firmware_bridge._logs.reading import Reading
-from firmware_bridge._logs.source import Source
-from firmware_bridge._pipeline import Pipeline
+from firmware_bridge._logs.reading import FileReading
+from firmware_bridge._logs.source import ByteSource
+from firmware_bridge._pipeline.pipeline import Pipeline
 from firmware_bridge._protocols.registry import make_decoder, recognise
 from firmware_bridge._samples import Block, Decoder, InputError, InputOptions, Losses, RawBlock
 
@@ -48,20 +48,20 @@ class Recording:
 
     def __init__(self, paths: Sequence[str], options: InputOptions) -> None:
         if options.columns:
-            _columns.check_flag(options.columns)
+            assign.check_flag(options.columns)
         self._paths, self._options = [os.fspath(path) for path in paths], options
         self._sizes = [_size(path) for path in self._paths]
         if len({os.path.realpath(path) for path in self._paths}) < len(self._paths):
             raise InputError("the same file is given twice: name each part once")
         self._pipeline = Pipeline(options)
-        self._readings: list[Reading] = []
-        self._source: Source | None = None
+        self._readings: list[FileReading] = []
+        self._source: ByteSource | None = None
         self._losses = Losses()
         self._preamble: list[str] = []
 
     def __iter__(self) -> Iterator[Block]:
         for path in self._paths:
-            self._readings.append(Reading(path, self._options))
+            self._readings.append(FileReading(path, self._options))
             try:
                 yield from self._read(self._readings[-1])
             except InputError as error:
@@ -87,27 +87,27 @@ class Recording:
             description["topic"] = topic
         return {"files": names, **description, "losses": dataclasses.asdict(self._losses)}
 
-    def _read(self, reading: Reading) -> Iterator[Block]:
+    def _read(self, reading: FileReading) -> Iterator[Block]:
         empty = True
         for raw in self._raw_blocks(reading):
             empty = False
-            yield from self._pipeline.feed(raw)
+            yield from self._pipeline.condition(raw)
         if empty:
             raise InputError("holds no samples")
         yield from self._pipeline.end_part()
 
-    def _raw_blocks(self, reading: Reading) -> Iterator[RawBlock]:
+    def _raw_blocks(self, reading: FileReading) -> Iterator[RawBlock]:
         if os.path.isdir(reading.path):
             if not Path(reading.path, "metadata.yaml").is_file():
                 raise InputError("is a folder, but no ROS 2 bag, which has a metadata.yaml: name the files in it")
             yield from ros.read_bag(reading, 2)
             return
-        with Source(reading.path) as source:
+        with ByteSource(reading.path) as source:
             self._source = source
             yield from self._open(reading, source)
             reading.warnings += source.warnings
 
-    def _open(self, reading: Reading, source: Source) -> Iterator[RawBlock]:
+    def _open(self, reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
         if not source.head:
             raise InputError("is empty")
         if source.head.startswith(b"\x93NUMPY"):
@@ -128,14 +128,14 @@ class Recording:
         blocks = self._text(reading, source) if protocol == "text" else self._capture(reading, source, protocol)
         return _read_ahead(blocks) if source.is_file else blocks
 
-    def _capture(self, reading: Reading, source: Source, protocol: str) -> Iterator[RawBlock]:
+    def _capture(self, reading: FileReading, source: ByteSource, protocol: str) -> Iterator[RawBlock]:
         decoder = make_decoder(dataclasses.replace(self._options, protocol=protocol))
         unknown = f"holds no {protocol} frames with IMU samples: check --protocol"
         yield from self._decode(decoder, source.chunks(), reading, unknown)
         if decoder.losses.bad_frames:
             reading.warnings.append(f"Damaged frames were skipped: {decoder.losses.bad_frames}.")
 
-    def _text(self, reading: Reading, source: Source) -> Iterator[RawBlock]:
+    def _text(self, reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
         from firmware_bridge._text.decoder import TextDecoder  # loads Numba, which the other formats do not need
 
         decoder = TextDecoder(self._options, Path(reading.path).stem, self._preamble)
@@ -153,19 +153,21 @@ class Recording:
             count, first = decoder.losses.bad_frames, decoder.first_malformed
             reading.warnings.append(f"Malformed lines were skipped: {count}, the first being {first!r}.")
 
-    def _decode(self, decoder: Decoder, chunks: Iterator[bytes], reading: Reading, unknown: str) -> Iterator[RawBlock]:
+    def _decode(
+        self, decoder: Decoder, chunks: Iterator[bytes], reading: FileReading, unknown: str
+    ) -> Iterator[RawBlock]:
         assert self._source is not None
         size, barren_bytes, fruitful = self._sizes[len(self._readings) - 1], 0, False
         for chunk in chunks:
             at = 0
             while not fruitful and at < len(chunk):  # in pieces, so that a hopeless file is refused soon
-                blocks = decoder.feed(chunk[at : at + _PIECE_BYTES])
+                blocks = decoder.decode(chunk[at : at + _PIECE_BYTES])
                 at, barren_bytes, fruitful = at + _PIECE_BYTES, barren_bytes + _PIECE_BYTES, bool(blocks)
                 if not fruitful and barren_bytes > _PATIENCE_BYTES:
                     raise InputError(decoder.advice() or unknown)
                 yield from blocks
             reading.share = self._source.position / size if size else 0.0
-            yield from decoder.feed(chunk[at:])
+            yield from decoder.decode(chunk[at:])
         if not (blocks := decoder.finish()) and not fruitful:
             raise InputError(decoder.advice() or unknown)
         yield from blocks
@@ -190,8 +192,6 @@ def _size(path: str) -> int | None:
         raise InputError(f"{path}: no such file")
     if os.path.isdir(path):
         return sum(entry.stat().st_size for entry in os.scandir(path) if entry.is_file())
-    if Path(path).is_char_device() and os.path.realpath(path) != os.devnull:
-        raise InputError(f"{path} is a port, not a file: use `edge-ogmm run`")
     return os.path.getsize(path) if os.path.isfile(path) else None
 
 

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge._logs.reading import BATCH, Reading, library, optional, refuse_columns
-from firmware_bridge._names import sensor_of_file
+from firmware_bridge._columns.names import sensor_of_file
+from firmware_bridge._extras import optional
+from firmware_bridge._logs.reading import BATCH, FileReading, library, refuse_columns
 from firmware_bridge._samples import CHANNELS, InputError, Layout, RawBlock
 
 _IMU = "sensor_msgs/msg/Imu"
 _FIELDS = tuple(f"{vector}.{axis}" for vector in ("angular_velocity", "linear_acceleration") for axis in "xyz")
 
 
-def read_bag(reading: Reading, version: int) -> Iterator[RawBlock]:
+def read_bag(reading: FileReading, version: int) -> Iterator[RawBlock]:
     what = f"a ROS {version} bag"
     refuse_columns(reading, what)
     bags = optional(f"rosbags.rosbag{version}", "ros", what)

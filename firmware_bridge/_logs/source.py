@@ -39,7 +39,7 @@ class _Replayed(io.RawIOBase):
         return data
 
 
-class Source:
+class ByteSource:
     """The bytes of one input. `head` holds the first of them, which `read` also gives."""
 
     def __init__(self, path: str) -> None:
@@ -58,7 +58,7 @@ class Source:
                 self._stream = _Replayed(self.head, self._stream if not self.warnings else io.BytesIO())
                 break
 
-    def __enter__(self) -> "Source":
+    def __enter__(self) -> "ByteSource":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -4,7 +4,7 @@ import os
 import struct
 from collections.abc import Iterator
 
-from firmware_bridge._logs.reading import DAMAGED, Reading
+from firmware_bridge._logs.reading import DAMAGED, FileReading
 
 _FILE_HEADER_BYTES = 16
 _RECORD_HEADER = struct.Struct("<HB")  # the size of the body, and the record's type
@@ -15,7 +15,7 @@ _CHUNK_BYTES = 1 << 20
 _RECORDS_IN_A_PIECE = 16384
 
 
-def ulog_pieces(reading: Reading, topics: list[str]) -> Iterator[bytes]:
+def ulog_pieces(reading: FileReading, topics: list[str]) -> Iterator[bytes]:
     """Valid ULog files that together hold the samples of `topics`, each with the definitions that it needs."""
     with open(reading.path, "rb") as file:
         definitions = [file.read(_FILE_HEADER_BYTES)]
@@ -35,7 +35,7 @@ def ulog_pieces(reading: Reading, topics: list[str]) -> Iterator[bytes]:
     yield b"".join(definitions + samples)
 
 
-def _records(reading: Reading) -> Iterator[bytes]:
+def _records(reading: FileReading) -> Iterator[bytes]:
     """Each whole record. After damage, reading goes on at the next sync record."""
     size, rest, lost = os.path.getsize(reading.path), b"", False
     with open(reading.path, "rb") as file:

@@ -46,17 +46,17 @@ class AutoDecoder:
         self._unexamined = b""
         self.losses = self._text.losses
 
-    def feed(self, data: bytes) -> list[RawBlock]:
+    def decode(self, data: bytes) -> list[RawBlock]:
         """The samples that these bytes complete."""
         if self._chosen is not None:
-            return self._chosen.feed(data)
+            return self._chosen.decode(data)
         data = self._unexamined + data
         whole = len(data) - len(data) % STEP_BYTES
         self._unexamined = data[whole:]
         for end in range(STEP_BYTES, whole + 1, STEP_BYTES):
             blocks = self._examine(data[end - STEP_BYTES : end])
             if blocks is not None:
-                return blocks + self.feed(data[end:])
+                return blocks + self.decode(data[end:])
         return []
 
     def finish(self) -> list[RawBlock]:
@@ -75,11 +75,11 @@ class AutoDecoder:
             self._chosen = self._make(name)
             self.losses = self._chosen.losses
             self.losses.skipped_bytes += self._forgotten_bytes
-            return self._chosen.feed(bytes(self._examined))
+            return self._chosen.decode(bytes(self._examined))
         excess = max(0, len(self._examined) - MOST_HELD_BYTES)
         del self._examined[:excess]
         self._forgotten_bytes += excess
-        self._text_blocks += self._text.feed(step)
+        self._text_blocks += self._text.decode(step)
         if final or sum(len(block.values) for block in self._text_blocks) >= CONVINCING_SAMPLES:
             self._chosen = self._text
             return self._text_blocks

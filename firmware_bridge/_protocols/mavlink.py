@@ -11,9 +11,9 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from types import ModuleType
 
-from firmware_bridge._logs.reading import optional
+from firmware_bridge._extras import optional
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
-from firmware_bridge._protocols.streams import Clock, Message, Output
+from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
 
 VERSION_2 = 0xFD
@@ -29,7 +29,7 @@ _TELEMETRY_NOTE = (
     "autopilot's log of raw IMU data."
 )
 _RAW_IMU_NOTE = " RAW_IMU is read as mrad/s and mg, which is what ArduPilot sends."
-_MICROSECONDS, _MILLISECONDS = Clock("time_usec", 1e-6), Clock("time_boot_ms", 1e-3, modulus=2**32)
+_MICROSECONDS, _MILLISECONDS = TimeField("time_usec", 1e-6), TimeField("time_boot_ms", 1e-3, modulus=2**32)
 
 # MAVLink's CRC is the mirror image of the one in binascii.
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -81,7 +81,7 @@ class MavlinkDecoder(VendorDecoder):
         super().__init__(replace(self.framing, measure=partial(_measure, crc_extras)))
         self._link = dialect.MAVLink(None)
 
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         number = _message_id(frame, 0)
         if number not in _IMU_MESSAGES:
             return None

@@ -5,7 +5,7 @@ import struct
 from itertools import accumulate
 
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
-from firmware_bridge._protocols.streams import Clock, Message, Output
+from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
 
 SENSOR_SET = 0x80  # other sets use the same field descriptors for other things
@@ -21,9 +21,9 @@ _OUTPUTS = {
     0x01: Output("accel", "raw accel", "raw", rank=1, note=_COUNTS_NOTE),
     0x02: Output("gyro", "raw gyro", "raw", rank=1, note=_COUNTS_NOTE),
 }
-_REFERENCE_CLOCK = Clock("reference time", 1e-9)
-_INTERNAL_CLOCK = Clock("internal time", 1 / 62500, modulus=2**32, rank=1)
-_GPS_CLOCK = Clock("GPS time", 1e-6, modulus=WEEK_S * 10**6, rank=2)  # last, because it jumps when a fix arrives
+_REFERENCE_CLOCK = TimeField("reference time", 1e-9)
+_INTERNAL_CLOCK = TimeField("internal time", 1 / 62500, modulus=2**32, rank=1)
+_GPS_CLOCK = TimeField("GPS time", 1e-6, modulus=WEEK_S * 10**6, rank=2)  # last, because it jumps when a fix arrives
 _VECTOR = struct.Struct(">3f")
 
 
@@ -53,7 +53,7 @@ class MicroStrainDecoder(VendorDecoder):
         "data set (the filter's outputs will not do)"
     )
 
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         if frame[2] != SENSOR_SET:
             return None
         at, end = 4, len(frame) - 2
@@ -63,7 +63,7 @@ class MicroStrainDecoder(VendorDecoder):
         return message
 
 
-def _read_field(descriptor: int, data: bytes, message: Message) -> None:
+def _read_field(descriptor: int, data: bytes, message: SensorMessage) -> None:
     size = len(data)
     if descriptor in _OUTPUTS and size == 12:
         message.vectors[_OUTPUTS[descriptor]] = _VECTOR.unpack(data)

@@ -36,7 +36,7 @@ def _measure(data: bytes, start: int) -> int:
     return length if crc_hqx(data[start + 2 : start + length], 0xFFFF) == 0 else INVALID
 
 
-class _Stream:
+class _FrameGroup:
     """The meaning of the samples that follow one descriptor."""
 
     def __init__(self, descriptor: bytes) -> None:
@@ -102,12 +102,12 @@ class OgmmDecoder:
 
     def __init__(self) -> None:
         self._framer = Framer(self.framing)
-        self._streams: dict[int, _Stream] = {}
+        self._streams: dict[int, _FrameGroup] = {}
         self._waiting: deque[bytes] = deque()
         self._fault: str | None = None
         self.losses = self._framer.losses
 
-    def feed(self, data: bytes) -> list[RawBlock]:
+    def decode(self, data: bytes) -> list[RawBlock]:
         """The samples that these bytes complete."""
         return self._decode(self._framer.split(data))
 
@@ -124,7 +124,7 @@ class OgmmDecoder:
         return None
 
     def _decode(self, frames: list[tuple[bytes, int, bool]]) -> list[RawBlock]:
-        samples: dict[int, list[tuple[_Stream, bytes]]] = {}
+        samples: dict[int, list[tuple[_FrameGroup, bytes]]] = {}
         for frame, _, _ in frames:
             channels = frame[2] & ~DESCRIPTOR
             if frame[2] & DESCRIPTOR:
@@ -152,7 +152,7 @@ class OgmmDecoder:
         """Take a descriptor, and return the samples that were waiting for it."""
         if channels not in self._streams or self._streams[channels].descriptor != descriptor:
             try:
-                self._streams[channels], self._fault = _Stream(descriptor), None
+                self._streams[channels], self._fault = _FrameGroup(descriptor), None
             except ValueError as error:
                 self._streams.pop(channels, None)
                 self._fault = str(error)

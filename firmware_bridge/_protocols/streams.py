@@ -34,7 +34,7 @@ class Output(NamedTuple):
     origin: object = None  # tells apart messages that hold the same signal at their own rates
 
 
-class Clock(NamedTuple):
+class TimeField(NamedTuple):
     """One of a device's time fields."""
 
     name: str
@@ -44,7 +44,7 @@ class Clock(NamedTuple):
 
 
 @dataclass(slots=True)
-class Message:
+class SensorMessage:
     """What one frame, or one burst of frames, says about one instant."""
 
     # Where the message is in the stream, and a total that grows whenever some of the stream is lost. They reveal lost
@@ -52,7 +52,7 @@ class Message:
     position: int
     lost: int
     vectors: dict[Output, Sequence[float]] = field(default_factory=dict)
-    ticks: dict[Clock, int] = field(default_factory=dict)
+    ticks: dict[TimeField, int] = field(default_factory=dict)
     temperature_c: float | None = None
     clipped: bool = False
 
@@ -63,8 +63,8 @@ class StreamSorter:
     def __init__(self, protocol: str, survey_length: int) -> None:
         self._protocol = protocol
         self._survey_length = survey_length
-        self._survey: list[Message] = []
-        self._streams: list[_Stream] = []
+        self._survey: list[SensorMessage] = []
+        self._streams: list[_OutputGroup] = []
         self._unseen = {"gyro", "accel"}
         self._temperature_c = math.nan
 
@@ -82,7 +82,7 @@ class StreamSorter:
         """The names of chosen outputs that the device has since replaced with others."""
         return [output.name for s in self._streams if s.passed_over >= STALLED_AFTER for output in s.outputs]
 
-    def add(self, message: Message) -> None:
+    def add(self, message: SensorMessage) -> None:
         """Take the next message."""
         if message.temperature_c is None:
             message.temperature_c = self._temperature_c  # it is often sent less often than the samples
@@ -108,7 +108,7 @@ class StreamSorter:
             return
         together = len(_holding(survey, chosen)) >= NEARLY_ALL * max(seen[output] for output in chosen)
         for outputs in [chosen] if together else [[output] for output in chosen]:
-            self._streams.append(_Stream(self._protocol, outputs, _holding(survey, outputs)))
+            self._streams.append(_OutputGroup(self._protocol, outputs, _holding(survey, outputs)))
         self._unseen -= {output.sensor for output in chosen}
 
     def take(self) -> list[RawBlock]:
@@ -116,10 +116,10 @@ class StreamSorter:
         return [stream.take() for stream in self._streams if stream.rows]
 
 
-class _Stream:
+class _OutputGroup:
     """Gathers the samples of outputs that are sent together."""
 
-    def __init__(self, protocol: str, outputs: list[Output], survey: list[Message]) -> None:
+    def __init__(self, protocol: str, outputs: list[Output], survey: list[SensorMessage]) -> None:
         self.outputs = outputs
         self.rows: list[tuple[list[float], int, float | None, bool]] = []
         self.passed_over = 0
@@ -133,7 +133,7 @@ class _Stream:
         for message in survey:
             self.add(message)
 
-    def add(self, message: Message) -> None:
+    def add(self, message: SensorMessage) -> None:
         values: list[float] = []
         try:
             for output in self.outputs:
@@ -158,7 +158,7 @@ class _Stream:
             clipped=np.array(clipped),
         )
 
-    def _count(self, message: Message) -> int:
+    def _count(self, message: SensorMessage) -> int:
         """Number the sample, leaving out as many numbers as samples would have fitted into what was lost."""
         step = 1
         if message.lost != self._previous.lost:
@@ -169,18 +169,18 @@ class _Stream:
         return self._counter
 
 
-def _holding(messages: list[Message], outputs: list[Output]) -> list[Message]:
+def _holding(messages: list[SensorMessage], outputs: list[Output]) -> list[SensorMessage]:
     return [message for message in messages if all(output in message.vectors for output in outputs)]
 
 
-def _is_ideal(survey: list[Message]) -> bool:
+def _is_ideal(survey: list[SensorMessage]) -> bool:
     """Whether all messages are alike and hold both sensors' best outputs. The first may be the tail of a burst."""
     last = survey[-1]
     alike = all(m.vectors.keys() == last.vectors.keys() and m.ticks.keys() == last.ticks.keys() for m in survey[1:])
     return alike and len({output.sensor for output in last.vectors if output.rank == 0}) == 2
 
 
-def _best_clock(survey: list[Message]) -> Clock | None:
+def _best_clock(survey: list[SensorMessage]) -> TimeField | None:
     """The best time field that comes with the samples and runs: one that was never set stands still."""
     for clock in sorted({clock: None for message in survey for clock in message.ticks}, key=lambda clock: clock.rank):
         ticks = [message.ticks[clock] for message in survey if clock in message.ticks]
@@ -189,7 +189,7 @@ def _best_clock(survey: list[Message]) -> Clock | None:
     return None
 
 
-def _layout(protocol: str, outputs: list[Output], clock: Clock | None) -> Layout:
+def _layout(protocol: str, outputs: list[Output], clock: TimeField | None) -> Layout:
     units = {output.sensor: output.unit for output in outputs}
     return Layout(
         format=protocol,

@@ -8,7 +8,7 @@ from operator import xor
 from typing import Literal, NamedTuple
 
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
-from firmware_bridge._protocols.streams import Clock, Message, Output
+from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
 
 BINARY_SYNC = 0xFA
@@ -45,13 +45,13 @@ _VECTORS: dict[tuple[int, int], tuple[tuple[_Sensor, ...], bool]] = {  # its sen
     (IMU, 9): (("accel",), True),
     (IMU, 10): (("gyro",), True),
 }
-_SINCE_START, _GPS_TIME = Clock("TimeStartup", 1e-9), Clock("TimeGps", 1e-9, rank=1)
+_SINCE_START, _GPS_TIME = TimeField("TimeStartup", 1e-9), TimeField("TimeGps", 1e-9, rank=1)
 _CLOCKS = {
     (COMMON, 0): _SINCE_START,
     (TIME, 0): _SINCE_START,
     (COMMON, 1): _GPS_TIME,
     (TIME, 1): _GPS_TIME,
-    (TIME, 2): Clock("GpsTow", 1e-9, modulus=604_800 * 10**9, rank=2),
+    (TIME, 2): TimeField("GpsTow", 1e-9, modulus=604_800 * 10**9, rank=2),
 }
 _TEMPERATURE_OFFSETS = {(COMMON, 10): 12, (IMU, 4): 0}
 
@@ -80,7 +80,7 @@ class _Plan(NamedTuple):
 
     length: int
     vectors: list[tuple[Output, int]]
-    clocks: list[tuple[Clock, int]]
+    clocks: list[tuple[TimeField, int]]
     temperature_at: int | None
     satellite_lists: list[tuple[int, int]]  # where each one's count is, and the size of an entry
 
@@ -196,11 +196,11 @@ class VectorNavDecoder(VendorDecoder):
     )
     survey_length = 64  # finds a better output that is twenty times slower; 1.6 s at the factory's 40 Hz
 
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         return _read_packet(frame, message) if frame[0] == BINARY_SYNC else _read_sentence(frame, message)
 
 
-def _read_packet(frame: bytes, message: Message) -> Message:
+def _read_packet(frame: bytes, message: SensorMessage) -> SensorMessage:
     plan = _plan(_header(frame, 0))
     for output, at in plan.vectors:
         message.vectors[output] = _VECTOR.unpack_from(frame, at)
@@ -211,7 +211,7 @@ def _read_packet(frame: bytes, message: Message) -> Message:
     return message
 
 
-def _read_sentence(frame: bytes, message: Message) -> Message | None:
+def _read_sentence(frame: bytes, message: SensorMessage) -> SensorMessage | None:
     name, *words = frame[1 : frame.rindex(b"*")].split(b",")
     if name == b"VNRRG" and words:
         name = _REGISTERS.get(words.pop(0), name)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from firmware_bridge._protocols.framing import Framer, Framing
-from firmware_bridge._protocols.streams import Message, StreamSorter
+from firmware_bridge._protocols.streams import SensorMessage, StreamSorter
 from firmware_bridge._samples import RawBlock
 
 INT64_MASK = 2**63 - 1  # an unsigned 64-bit time must fit the signed ticks of a block
@@ -22,14 +22,14 @@ class VendorDecoder(ABC):
         self._framer = Framer(framing or self.framing)
         self._sorter = StreamSorter(self.name, self.survey_length)
         self._interruptions = 0
-        self._unfinished: Message | None = None  # for protocols that spread a message over several frames
+        self._unfinished: SensorMessage | None = None  # for protocols that spread a message over several frames
         self.losses = self._framer.losses
 
     @abstractmethod
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         """Fill in and return the blank `message` from a checked frame, or None. The contents may be nonsense."""
 
-    def feed(self, data: bytes) -> list[RawBlock]:
+    def decode(self, data: bytes) -> list[RawBlock]:
         """The samples that these bytes complete."""
         self._sort(self._framer.split(data))
         return self._sorter.take()
@@ -59,6 +59,6 @@ class VendorDecoder(ABC):
     def _sort(self, frames: list[tuple[bytes, int, bool]]) -> None:
         for frame, offset, after_loss in frames:
             self._interruptions += after_loss
-            message = self._read(frame, Message(offset, self._interruptions))
+            message = self._read(frame, SensorMessage(offset, self._interruptions))
             if message is not None:
                 self._sorter.add(message)

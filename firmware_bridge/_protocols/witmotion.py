@@ -4,7 +4,7 @@ import re
 import struct
 
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
-from firmware_bridge._protocols.streams import Clock, Message, Output
+from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import VendorDecoder
 
 TIME, ACCEL, GYRO, COMBINED, REGISTER = 0x50, 0x51, 0x52, 0x61, 0x71
@@ -13,7 +13,7 @@ DEG_S_PER_COUNT = 2000 / 32768
 
 _ACCEL = Output("accel", "acceleration", "g")
 _GYRO = Output("gyro", "angular velocity", "deg/s")
-_TIME_OF_DAY = Clock("time frame", 1e-3, modulus=86_400_000)  # the date is nonsense until the user sets it
+_TIME_OF_DAY = TimeField("time frame", 1e-3, modulus=86_400_000)  # the date is nonsense until the user sets it
 _BLUETOOTH_STARTS = (bytes([0x55, COMBINED]), bytes([0x55, REGISTER]))
 _WORDS = struct.Struct("<4h")
 
@@ -45,7 +45,7 @@ class WitMotionDecoder(VendorDecoder):
         super().__init__()
         self._last_kind = 0
 
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         kind, burst = frame[1], self._unfinished
         if kind == COMBINED:
             return _read_combined(frame, message)
@@ -64,7 +64,7 @@ class WitMotionDecoder(VendorDecoder):
         return burst if kind == GYRO else None
 
 
-def _read_combined(frame: bytes, message: Message) -> Message:
+def _read_combined(frame: bytes, message: SensorMessage) -> SensorMessage:
     _add_vector(message, _ACCEL, G_PER_COUNT, frame, 2)
     _add_vector(message, _GYRO, DEG_S_PER_COUNT, frame, 8)
     if len(frame) == 28:
@@ -72,7 +72,7 @@ def _read_combined(frame: bytes, message: Message) -> Message:
     return message
 
 
-def _add_vector(message: Message, output: Output, scale: float, frame: bytes, at: int) -> int:
+def _add_vector(message: SensorMessage, output: Output, scale: float, frame: bytes, at: int) -> int:
     """Add three counts to the message, and return the word after them."""
     x, y, z, fourth = _WORDS.unpack_from(frame, at)
     message.vectors[output] = (x * scale, y * scale, z * scale)
@@ -80,6 +80,6 @@ def _add_vector(message: Message, output: Output, scale: float, frame: bytes, at
     return fourth
 
 
-def _add_time(message: Message, frame: bytes, at: int) -> None:
+def _add_time(message: SensorMessage, frame: bytes, at: int) -> None:
     hour, minute, second, millisecond = struct.unpack_from("<3x3BH", frame, at)
     message.ticks[_TIME_OF_DAY] = ((hour * 60 + minute) * 60 + second) * 1000 + millisecond

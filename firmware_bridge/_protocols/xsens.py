@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
-from firmware_bridge._protocols.streams import Clock, Message, Output
+from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import VendorDecoder
 
 MTDATA2 = 0x36
@@ -22,7 +22,7 @@ _OUTPUTS = {
     0x4040: Output("accel", "AccelerationHR", "m/s^2", rank=1),
     0x8040: Output("gyro", "RateOfTurnHR", "rad/s", rank=1),
 }
-_CLOCK = Clock("SampleTimeFine", 1e-4, modulus=2**32)
+_CLOCK = TimeField("SampleTimeFine", 1e-4, modulus=2**32)
 _NUMBER_SIZES = (4, 4, 6, 8)
 
 
@@ -85,7 +85,7 @@ class XsensDecoder(VendorDecoder):
         self._last_ticks = 0
         self._days_ticks = 0
 
-    def _read(self, frame: bytes, message: Message) -> Message | None:
+    def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         if frame[2] != MTDATA2:
             return None
         at, end, ticks = _first_item(frame, 0), len(frame) - 1, None

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge import _columns
-from firmware_bridge._names import sensor_of_file
+from firmware_bridge._columns import assign
+from firmware_bridge._columns.names import sensor_of_file
 from firmware_bridge._samples import InputOptions, Losses, RawBlock
 from firmware_bridge._text import cells, header
-from firmware_bridge._text.rows import Line
-from firmware_bridge._text.sniffer import Reader, Sniffer
+from firmware_bridge._text.rows import TextLine
+from firmware_bridge._text.sniffer import LineReader, Sniffer
 
 _LINE = re.compile(rb"([^\r\n]*)[\r\n]+")
 # A line such as "Gyroscope:" says what the lines such as "X = 0.1" below it are.
@@ -30,14 +30,14 @@ class TextDecoder:
 
     def __init__(self, options: InputOptions, file_name: str = "", preamble: Sequence[str] = ()) -> None:
         if options.columns:
-            _columns.check_flag(options.columns)
+            assign.check_flag(options.columns)
         self.losses = Losses()
         self.first_malformed: str | None = None
         self.unreadable_lines = 0  # malformed lines with every cell in place, one of them no number
         self.first_unreadable: str | None = None
-        self._sniffer = Sniffer(options, _columns.default_sensor(options, sensor_of_file(file_name)))
+        self._sniffer = Sniffer(options, assign.default_sensor(options, sensor_of_file(file_name)))
         self._sniffer.preamble = list(preamble)
-        self._reader: Reader | None = None
+        self._reader: LineReader | None = None
         self._in_doubt = False  # a header has come, so the reader must be chosen anew
         self._at_start = True  # no line has been let go of, so the oldest may lack its beginning
         self._blocks: list[RawBlock] = []
@@ -49,7 +49,7 @@ class TextDecoder:
     def preamble(self) -> list[str]:
         return self._sniffer.preamble
 
-    def feed(self, data: bytes) -> list[RawBlock]:
+    def decode(self, data: bytes) -> list[RawBlock]:
         data = self._partial + data
         end = data.rfind(b"\n") + 1
         end = max(end, data.rfind(b"\r", end) + 1)
@@ -64,14 +64,14 @@ class TextDecoder:
                 if count:
                     self._accept(count)
             if found := _LINE.match(data, at, end):
-                self._read(Line.of(found[1]))
+                self._read(TextLine.of(found[1]))
                 at = found.end()
         return self._take()
 
     def finish(self) -> list[RawBlock]:
-        last, self._partial = Line.of(self._partial), b""
+        last, self._partial = TextLine.of(self._partial), b""
         self._conclude()
-        neighbours = [Line.of(line) for line in self._recent.splitlines()[1:]]
+        neighbours = [TextLine.of(line) for line in self._recent.splitlines()[1:]]
         if self._is_cut(last, neighbours, -1):
             self._reject(last)
         else:
@@ -91,7 +91,7 @@ class TextDecoder:
             if reader:
                 self._adopt(reader)
 
-    def _read(self, line: Line) -> None:
+    def _read(self, line: TextLine) -> None:
         if cells.is_blank(line.text):
             return
         if _HEADING.fullmatch(line.text):
@@ -111,7 +111,7 @@ class TextDecoder:
             self._adopt(self._reader)
         self._let_go(self._sniffer.overflow())
 
-    def _offer(self, line: Line) -> bool:
+    def _offer(self, line: TextLine) -> bool:
         assert self._reader is not None
         if cells.is_comment(line.text):
             return False
@@ -127,7 +127,7 @@ class TextDecoder:
         if len(self._sniffer):
             self._let_go(self._sniffer.take())
 
-    def _adopt(self, reader: Reader) -> None:
+    def _adopt(self, reader: LineReader) -> None:
         """Read the lines that were held, and those to come, with this reader."""
         if self._reader:
             self._reader.finish()
@@ -145,7 +145,7 @@ class TextDecoder:
                 self.losses.skipped_bytes += line.size
         self._at_start = False
 
-    def _let_go(self, lines: list[Line]) -> None:
+    def _let_go(self, lines: list[TextLine]) -> None:
         for line in lines:
             self._at_start = False
             if cells.is_comment(line.text) or line.text in self.preamble:
@@ -153,12 +153,12 @@ class TextDecoder:
             else:
                 self._reject(line)
 
-    def _reject(self, line: Line) -> None:
+    def _reject(self, line: TextLine) -> None:
         self.losses.bad_frames += 1
         self.losses.skipped_bytes += line.size
         self.first_malformed = self.first_malformed or line.text[:60]
 
-    def _is_cut(self, line: Line, neighbours: list[Line], edge: int) -> bool:
+    def _is_cut(self, line: TextLine, neighbours: list[TextLine], edge: int) -> bool:
         """Whether the number at one edge of the line (0 or -1) lost digits, judging by the same one in other lines."""
         if self._reader is None or not (cell := self._reader.edge_cell(line, edge)) or not cells.is_number(cell):
             return False
@@ -182,15 +182,15 @@ def _length(number: str) -> int:
     return len(number.lstrip("+-"))
 
 
-def _has_numbers(line: Line) -> bool:
+def _has_numbers(line: TextLine) -> bool:
     return sum(map(cells.is_number, re.split(r"[\s,;|=:\"]+", line.text))) > 1
 
 
-def _is_mostly_numbers(line: Line) -> bool:
+def _is_mostly_numbers(line: TextLine) -> bool:
     words = cells.MIXED.split(line.text)
     return 2 * sum(map(cells.is_number, words)) > len(words)
 
 
 def warm_up() -> None:
     """Compile or load the kernel, so that the first lines from a port do not wait for it."""
-    TextDecoder(InputOptions(columns=("gx",))).feed(b"0\n" * 32)
+    TextDecoder(InputOptions(columns=("gx",))).decode(b"0\n" * 32)

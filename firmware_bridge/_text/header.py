@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from firmware_bridge import _units
-from firmware_bridge._columns import Columns
-from firmware_bridge._names import read_name, sensor_in
+from firmware_bridge._columns import units
+from firmware_bridge._columns.assign import Columns
+from firmware_bridge._columns.names import read_name, sensor_in
 from firmware_bridge._text import cells
 from firmware_bridge._text.cells import Dialect
 
@@ -157,7 +157,7 @@ def sensor_above(lines: Sequence[str]) -> str | None:
 
 
 def _bracket_unit(cell: str) -> str:
-    is_unit = _units.gyro_unit(cell) or _units.accel_unit(cell) or _units.seconds_in(cell) or _units.means_counts(cell)
+    is_unit = units.gyro_unit(cell) or units.accel_unit(cell) or units.seconds_in(cell) or units.means_counts(cell)
     foreign = re.fullmatch(r"[uμm]T|deg|rad|°|m|m/s", cell)
     return f"({cell})" if (is_unit or foreign) and not cell.startswith(("(", "[")) else cell
 
@@ -205,9 +205,7 @@ def _statements(lines: Sequence[str]) -> dict[str, object]:
             if (found[1] or found[3]) and (rate := float(found[2].replace(",", "."))):
                 known["rate_hz"] = rate * (1000 if kilo else 1)
         for sensor, spelling in _STATED_UNIT.findall(text):
-            key, read = (
-                ("gyro_unit", _units.gyro_unit) if sensor.lower() == "gyr" else ("accel_unit", _units.accel_unit)
-            )
+            key, read = ("gyro_unit", units.gyro_unit) if sensor.lower() == "gyr" else ("accel_unit", units.accel_unit)
             if (unit := read(spelling)) and not re.search(r"range|scale|offset|bias|noise", text, re.I):
                 known[key] = unit
     return known

@@ -1,20 +1,16 @@
 """The compiled parser for regular lines. Whatever it is unsure of, it leaves to the general path."""
 
-import contextlib
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
+from edge_ogmm.kernels import inlined, strict_loop
 from firmware_bridge._text.cells import LONGEST_LINE
 
 SKIP = -1  # the slot of a cell that is not read
 OTHER, BLANK, SEPARATOR, LINE_END = range(4)  # what a byte means between numbers
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _Bytes = NDArray[np.uint8]
 _PLUS, _MINUS, _POINT, _COMMA, _COLON, _QUOTE, _ZERO, _E = b'+-.,:"0e'
 _POWERS = np.array([float(f"1e{power}") for power in range(64)])
@@ -24,44 +20,12 @@ _u = np.uint64
 _1, _10 = _u(1), _u(10)
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, except that a torn file is recompiled and a full disk is ignored.
-
-    `edge_ogmm._jit` has the like, which this package may not import.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, compiled)
-
-
-def _kernel(function: _Function) -> _Function:
-    # Nothing here allocates, so reference counting (_nrt) is off: it would cost more than the parsing.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
-    if dispatcher is not function:  # they are one under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError):  # no folder is writable: compile at each start
-            dispatcher._cache = _ForgivingCache(function)
-    return cast(_Function, dispatcher)
-
-
-def _helper(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function))
-
-
-@_helper
+@inlined
 def _is_digit(byte: np.uint8) -> Any:
     return _ZERO <= byte <= _ZERO + 9
 
 
-@_helper
+@inlined
 def _digits(text: _Bytes, at: np.uint64, value: np.uint64, room: int) -> tuple[np.uint64, np.uint64, int, int]:
     """Append up to `room` digits to `value`: the position after the run, the value, digits taken and digits left."""
     start, full = at, at + _u(room)
@@ -74,7 +38,7 @@ def _digits(text: _Bytes, at: np.uint64, value: np.uint64, room: int) -> tuple[n
     return at, value, np.int64(taken - start), np.int64(at - taken)  # type: ignore[return-value]
 
 
-@_helper
+@inlined
 def _number(text: _Bytes, at: np.uint64, comma: bool) -> tuple[np.uint64, float, np.uint64, int]:
     """A decimal number as (end, sign, mantissa, power of ten). The sign is 0 if there is none that can be read."""
     negative = text[at] == _MINUS
@@ -95,12 +59,12 @@ def _number(text: _Bytes, at: np.uint64, comma: bool) -> tuple[np.uint64, float,
     return at, (1.0 - 2.0 * negative) * readable, mantissa, power
 
 
-@_helper
+@inlined
 def _scaled(mantissa: np.uint64, power: int) -> float:
     return float(mantissa) / _POWERS[_u(-power)] if power <= 0 else float(mantissa) * _POWERS[_u(power)]
 
 
-@_helper
+@inlined
 def _stamp(sign: float, mantissa: np.uint64, power: int) -> tuple[int, float, bool]:
     """A number's whole and fractional parts, since a 19-digit stamp does not fit a float, and whether they fit."""
     if _scaled(mantissa, power) >= 9.2e18:
@@ -113,7 +77,7 @@ def _stamp(sign: float, mantissa: np.uint64, power: int) -> tuple[int, float, bo
     return int(sign) * np.int64(mantissa // divisor), sign * _scaled(mantissa % divisor, power), True  # type: ignore[return-value]
 
 
-@_helper
+@inlined
 def _time_of_day(text: _Bytes, at: np.uint64, end: np.uint64) -> tuple[int, float, bool]:
     """Whole seconds and their fraction from the first hh:mm:ss[.fff] before `end`, and whether there is one."""
     start = at
@@ -136,14 +100,14 @@ def _time_of_day(text: _Bytes, at: np.uint64, end: np.uint64) -> tuple[int, floa
     return np.int64(seconds), fraction, True  # type: ignore[return-value]
 
 
-@_helper
+@inlined
 def _skip_blanks(text: _Bytes, at: np.uint64, meaning: _Bytes) -> np.uint64:
     while meaning[text[at]] == BLANK:
         at += _1
     return at
 
 
-@_helper
+@inlined
 def _cell_end(text: _Bytes, at: np.uint64, meaning: _Bytes, quoted: bool, blanks_separate: bool) -> np.uint64:
     if quoted:
         while text[at] != _QUOTE and meaning[text[at]] != LINE_END:
@@ -155,7 +119,7 @@ def _cell_end(text: _Bytes, at: np.uint64, meaning: _Bytes, quoted: bool, blanks
     return at
 
 
-@_kernel
+@strict_loop
 def parse_lines(
     text: _Bytes,
     start: int,

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge import _columns, _units
-from firmware_bridge._columns import Columns
-from firmware_bridge._names import read_name, sensor_in
+from firmware_bridge._columns import assign, units
+from firmware_bridge._columns.assign import Columns
+from firmware_bridge._columns.names import read_name, sensor_in
 from firmware_bridge._samples import CHANNELS, InputError, InputOptions
 from firmware_bridge._text import cells, header
-from firmware_bridge._text.rows import HOST_TIME, Above, Line, Rows, as_numbers, read_cells, with_time_of_day
+from firmware_bridge._text.rows import HOST_TIME, Above, Rows, TextLine, as_numbers, read_cells, with_time_of_day
 
 Template = tuple[str, ...]  # the text before each number, and after the last
 
@@ -29,7 +29,7 @@ _NUMBER = re.compile(
 _PUNCTUATION = " \t,;|:=>\"'{}"
 
 
-def split(line: Line) -> tuple[Template, list[str]]:
+def split(line: TextLine) -> tuple[Template, list[str]]:
     """The line's template and its numbers."""
     parts = _NUMBER.split(line.text)
     return tuple(map(str.strip, parts[::2])), parts[1::2]
@@ -80,7 +80,7 @@ def _split_unit(text: str) -> tuple[str | None, str]:
     """The unit of the number before the text, and the label of the one after it."""
     found = re.match(r"[\s)\]]*([^\s,;|:=\"]+)(?=$|[\s,;|])(?!\s*[:=])", text)
     word = found[1] if found else ""
-    is_unit = _units.gyro_unit(word) or _units.accel_unit(word) or _units.seconds_in(word)
+    is_unit = units.gyro_unit(word) or units.accel_unit(word) or units.seconds_in(word)
     if found and (is_unit or re.fullmatch(r"°?C|degC|[uμ]T", word)):
         return word.strip("()[]"), text[found.end() :]
     return None, text
@@ -92,7 +92,7 @@ class LabelReader:
     header_end = 0
     unreadable = None
 
-    def __init__(self, samples: Sequence[Line], above: Above, options: InputOptions, sensor: str | None) -> None:
+    def __init__(self, samples: Sequence[TextLine], above: Above, options: InputOptions, sensor: str | None) -> None:
         seen: dict[Template, list[list[str]]] = {}
         for line in samples:
             template, numbers = split(line)
@@ -110,7 +110,7 @@ class LabelReader:
         self._own_times = self._share_time(columns, names)
         self._host_time = "t" not in columns.index and samples[0].host_stamp is not None
         if self._host_time:
-            index = {role: 0 for role in _columns.ROLES if role in columns.index or role == "t"}
+            index = {role: 0 for role in assign.ROLES if role in columns.index or role == "t"}
             columns = Columns(index, columns.changed(time_source=HOST_TIME).layout)
         self._time_of_day = self._host_time or ("t" in columns.index and ":" in rows[0][columns.index["t"]])
         columns = with_time_of_day(columns, self._host_time) if self._time_of_day else columns
@@ -132,11 +132,11 @@ class LabelReader:
         if options.columns and one_line:
             lists_stamp = stamped and options.columns[0] in ("t", "_") and len(options.columns) > len(names)
             labels = [name or f"number {at + 1}" for at, name in enumerate(names)]
-            return _columns.by_position(options.columns[lists_stamp:], labels, len(names), sensor)
-        if columns := _columns.by_name(names, as_numbers(rows, len(names)), sensor):
+            return assign.by_position(options.columns[lists_stamp:], labels, len(names), sensor)
+        if columns := assign.by_name(names, as_numbers(rows, len(names)), sensor):
             return columns
         if one_line:
-            raise _columns.unnamed(len(names), [name for name in names if name])
+            raise assign.unnamed(len(names), [name for name in names if name])
         raise InputError("the lines are of several kinds, and their labels name no channel: print labels such as gx=")
 
     def _share_time(self, columns: Columns, names: list[str]) -> bool:
@@ -153,7 +153,7 @@ class LabelReader:
         """No labelled line is read by the kernel."""
         return start, 0
 
-    def read(self, line: Line) -> bool:
+    def read(self, line: TextLine) -> bool:
         """Read one line; False if its template is unknown."""
         template, numbers = split(line)
         if (roles := self._roles.get(template)) is None:
@@ -177,7 +177,7 @@ class LabelReader:
             self.rows.append([self._values.get(role, math.nan) for role in self.columns.index], self._tick)
             self._values = {}
 
-    def edge_cell(self, line: Line, edge: int) -> str | None:
+    def edge_cell(self, line: TextLine, edge: int) -> str | None:
         """The number that the line begins (0) or ends (-1) with, if any: where a cut would go unnoticed."""
         template, numbers = split(line)
         return (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge._columns import Columns
+from firmware_bridge._columns.assign import Columns
 from firmware_bridge._samples import RawBlock
 from firmware_bridge._text import cells
 
@@ -12,13 +12,13 @@ HOST_TIME = "host time"  # the name of the stamp that a terminal program puts be
 _SECONDS_IN_A_DAY = 86400
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     text: str  # without the host's stamp
     host_stamp: str | None
     size: int  # in bytes, as received
 
     @classmethod
-    def of(cls, data: bytes) -> "Line":
+    def of(cls, data: bytes) -> "TextLine":
         text = cells.decode(data) if len(data) <= cells.LONGEST_LINE else None
         stamp, text = (None, "(binary data)") if text is None else cells.split_host_stamp(text)
         return cls(cells.unwrap(text), stamp, len(data))

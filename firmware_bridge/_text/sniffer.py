@@ -8,10 +8,10 @@ from firmware_bridge._samples import InputError, InputOptions
 from firmware_bridge._text import cells, labels
 from firmware_bridge._text.cells import Dialect
 from firmware_bridge._text.labels import LabelReader
-from firmware_bridge._text.rows import Above, Line
+from firmware_bridge._text.rows import Above, TextLine
 from firmware_bridge._text.table import TableReader
 
-Reader = TableReader | LabelReader
+LineReader = TableReader | LabelReader
 
 _LINES_ALIKE = 8  # more than a banner or a block of settings has, and enough to see rows of two kinds take turns
 _MOST_LINES = 256  # kept while undecided: the longest preambles have about 100
@@ -20,7 +20,7 @@ _RETRY_EVERY = 64  # lines alike; the same lines fail for the same reason, so tr
 
 
 class _Seen(NamedTuple):
-    line: Line
+    line: TextLine
     shape: tuple[Dialect, int, bool] | None  # dialect, cells and whether it is stamped, if it could be a table's row
     template: labels.Template | None  # if it has labels and numbers
 
@@ -40,7 +40,7 @@ class Sniffer:
     def __len__(self) -> int:
         return len(self._seen)
 
-    def add(self, line: Line) -> Reader | None:
+    def add(self, line: TextLine) -> LineReader | None:
         """Keep the line, and return a reader if it settles the layout."""
         seen = _look_at(line)
         self._seen.append(seen)
@@ -53,7 +53,7 @@ class Sniffer:
                     reader = attempt(seen)
         return reader
 
-    def conclude(self) -> Reader | None:
+    def conclude(self) -> LineReader | None:
         """The best reader for the few lines that there are, when no more will come."""
         shaped = [seen for seen in self._seen if seen.shape]
         labelled = [seen for seen in self._seen if seen.template]
@@ -64,7 +64,7 @@ class Sniffer:
             reader = self._labelled(max(labelled, key=lambda seen: (self._counts[seen.template], len(seen.line.text))))
         return reader
 
-    def overflow(self) -> list[Line]:
+    def overflow(self) -> list[TextLine]:
         """Let go of the oldest line, if there are too many."""
         if len(self._seen) <= _MOST_LINES:
             return []
@@ -75,7 +75,7 @@ class Sniffer:
                 del self._counts[key], self._repeats[key]
         return [oldest.line]
 
-    def take(self) -> list[Line]:
+    def take(self) -> list[TextLine]:
         """Let go of all lines."""
         lines = [seen.line for seen in self._seen]
         self._seen.clear()
@@ -83,7 +83,7 @@ class Sniffer:
         self._repeats.clear()
         return lines
 
-    def _table(self, like: _Seen) -> Reader | None:
+    def _table(self, like: _Seen) -> LineReader | None:
         assert like.shape is not None
         dialect, width, _ = like.shape
         alike = [at for at, seen in enumerate(self._seen) if seen.shape == like.shape][-_LINES_ALIKE:]
@@ -92,7 +92,7 @@ class Sniffer:
         before = list(self._seen)[: alike[-1]]
         above = Above(self.preamble, ["" if seen.shape == like.shape else seen.line.text for seen in before])
 
-        def make() -> Reader:
+        def make() -> LineReader:
             reader = TableReader(samples, above, dialect, self._options, self._sensor)
             if reader.has_hole and dialect.separators == "\t" and self._options.columns:  # tabs that only align
                 return TableReader(samples, above, cells.SPACES, self._options, self._sensor)
@@ -100,7 +100,7 @@ class Sniffer:
 
         return self._attempt(make, len(samples) * width)
 
-    def _labelled(self, like: _Seen) -> Reader | None:
+    def _labelled(self, like: _Seen) -> LineReader | None:
         often = min(2, self._counts[like.template])
         first = next(at for at, seen in enumerate(self._seen) if seen.template == like.template)
         # Lines that were printed only before the first sample are a banner, however alike they are.
@@ -110,7 +110,7 @@ class Sniffer:
         numbers = min(_LINES_ALIKE, self._counts[like.template]) * (len(like.template or ()) - 1)
         return self._attempt(lambda: LabelReader(samples, above, self._options, self._sensor), numbers // 2)
 
-    def _attempt(self, make: Callable[[], Reader], weight: int) -> Reader | None:
+    def _attempt(self, make: Callable[[], LineReader], weight: int) -> LineReader | None:
         """Of the reasons for failing, that with the most numbers is kept: the others are about titles and settings."""
         try:
             reader = make()
@@ -123,7 +123,7 @@ class Sniffer:
         return reader
 
 
-def _look_at(line: Line) -> _Seen:
+def _look_at(line: TextLine) -> _Seen:
     if cells.is_comment(line.text) or not any(map(str.isdigit, line.text)):
         return _Seen(line, None, None)
     dialect = cells.dialect_of(line.text)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge import _columns
-from firmware_bridge._columns import Columns
-from firmware_bridge._names import read_name
+from firmware_bridge._columns import assign
+from firmware_bridge._columns.assign import Columns
+from firmware_bridge._columns.names import read_name
 from firmware_bridge._samples import CHANNELS, InputError, InputOptions
 from firmware_bridge._text import cells, header, kernel, tags
 from firmware_bridge._text.cells import Dialect
-from firmware_bridge._text.rows import HOST_TIME, Above, Line, Rows, as_numbers, read_cells, with_time_of_day
+from firmware_bridge._text.rows import HOST_TIME, Above, Rows, TextLine, as_numbers, read_cells, with_time_of_day
 
 
 class TableReader:
@@ -22,7 +22,7 @@ class TableReader:
     """
 
     def __init__(
-        self, samples: Sequence[Line], above: Above, dialect: Dialect, options: InputOptions, sensor: str | None
+        self, samples: Sequence[TextLine], above: Above, dialect: Dialect, options: InputOptions, sensor: str | None
     ) -> None:
         self._dialect = dialect
         self._stamped = samples[0].host_stamp is not None
@@ -70,7 +70,7 @@ class TableReader:
             )
         return None
 
-    def _cells(self, line: Line) -> list[str]:
+    def _cells(self, line: TextLine) -> list[str]:
         row = self._dialect.split(line.text)
         return [line.host_stamp or "", *row] if self._stamped else row
 
@@ -79,10 +79,10 @@ class TableReader:
     ) -> Columns:
         if options.columns:
             roles = self._roles(options.columns, rows[-1])
-            return _columns.by_position(roles, names, min(self._most, len(rows[0])), sensor)
-        columns = names and _columns.by_name(names, as_numbers(rows, len(names)), sensor)
+            return assign.by_position(roles, names, min(self._most, len(rows[0])), sensor)
+        columns = names and assign.by_name(names, as_numbers(rows, len(names)), sensor)
         if not columns:
-            raise _columns.unnamed(self._most, names)
+            raise assign.unnamed(self._most, names)
         if names and "t" not in columns.index and not options.rate_hz:
             _refuse_unreadable_time(names, rows[-1])
         return columns
@@ -112,7 +112,7 @@ class TableReader:
         empty = {role for role, at in self._cell_of.items() if role in CHANNELS and not any(row[at] for row in rows)}
         self.has_hole = any(role[0] == other[0] for role in empty for other in set(self._cell_of) - empty)
 
-    def _prepare_kernel(self, samples: Sequence[Line]) -> None:
+    def _prepare_kernel(self, samples: Sequence[TextLine]) -> None:
         self._meaning = np.full(256, kernel.OTHER, np.uint8)
         self._meaning[list(b" \t")] = kernel.BLANK
         separators = list(self._dialect.separators.encode())
@@ -148,7 +148,7 @@ class TableReader:
                 break
         return start, rows.count - before
 
-    def read(self, line: Line) -> bool:
+    def read(self, line: TextLine) -> bool:
         """Read one line of any spelling; False if it is no row of this table."""
         self.unreadable = None
         row = self._cells(line)
@@ -174,7 +174,7 @@ class TableReader:
     def finish(self) -> None:
         """A row is never held."""
 
-    def edge_cell(self, line: Line, edge: int) -> str | None:
+    def edge_cell(self, line: TextLine, edge: int) -> str | None:
         """The line's first (0) or last (-1) cell, if it is a channel: where a cut would go unnoticed."""
         row = self._cells(line)
         return row[edge] if row and any(self._cell_of.get(name) == edge % len(row) for name in CHANNELS) else None

@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from firmware_bridge._columns import ROLES, Columns
-from firmware_bridge._names import read_name, sensor_in
+from firmware_bridge._columns.assign import ROLES, Columns
+from firmware_bridge._columns.names import read_name, sensor_in
 from firmware_bridge._samples import CHANNELS, InputError, InputOptions
 from firmware_bridge._text import cells
 

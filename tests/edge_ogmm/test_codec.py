@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
-from edge_ogmm import _codec
-from edge_ogmm._codec import FormatError, NewerVersionError, pack, shaped, unpack
+from edge_ogmm import codec
+from edge_ogmm.codec import FormatError, NewerVersionError, pack, shaped, unpack
 
 DOCUMENT = pack("thing", 2, {"name": "gx", "sums": np.arange(6.0).reshape(2, 3)})
 SHAPES = hnp.array_shapes(min_dims=0, min_side=0)
@@ -17,7 +17,7 @@ SHAPES = hnp.array_shapes(min_dims=0, min_side=0)
 
 def sealed(body):
     """An intact envelope around any body."""
-    return msgpack.packb(["thing", 1, _codec._checksum("thing", 1, body), body])
+    return msgpack.packb(["thing", 1, codec._checksum("thing", 1, body), body])
 
 
 @given(hnp.arrays(st.sampled_from(["<f8", ">f8", "f4", "f2", "i8", "u1", "?"]), SHAPES))

@@ -1,9 +1,13 @@
 """A small recording whose every value is known, and ways to write and read it."""
 
+import contextlib
+import threading
+
 import numpy as np
 
 from firmware_bridge._logs.recording import Recording
 from firmware_bridge._samples import CHANNELS, InputOptions
+from firmware_bridge.simulator import SimulatedImu, make_encoder
 
 HEADER = "time (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2)"
 G = 9.80665
@@ -56,8 +60,26 @@ class Read:
             if own := [block for block in blocks if name in block.channels]:
                 self.channels[name] = np.concatenate([block.values[:, block.channels.index(name)] for block in own])
                 self.rates[name] = own[-1].rate_hz
-                self.times[name] = None if own[0].times_s is None else np.concatenate([b.times_s for b in own])
+                self.times[name] = None if own[0].stamps_s is None else np.concatenate([b.times_s for b in own])
 
     @property
     def values(self):
         return np.column_stack(list(self.channels.values()))
+
+
+@contextlib.contextmanager
+def talking(terminal):
+    """A simulated 100 Hz IMU on a pseudo-terminal, at ten times its speed."""
+    imu, encoder, done = SimulatedImu(100.0), make_encoder("ogmm", 100.0), threading.Event()
+
+    def talk():
+        while not done.wait(0.02):
+            if terminal.has_reader:
+                terminal.write(encoder.encode(imu.read(20)))
+
+    (talker := threading.Thread(target=talk)).start()
+    try:
+        yield imu
+    finally:
+        done.set()
+        talker.join()

@@ -7,8 +7,8 @@ from benchmarks.paper.rivals.offline import projection
 from benchmarks.paper.rivals.smoothing import slope, step
 from benchmarks.paper.study import Estimate
 from edge_ogmm import LongRunVariance
-from edge_ogmm._jit import kernel
-from edge_ogmm._linalg import apply, dot, whitener
+from edge_ogmm._numerics.linalg import apply, dot, whitener
+from edge_ogmm.kernels import kernel
 
 DECAY = 0.501  # the learning rate is η₀ k^−DECAY
 

@@ -1,7 +1,7 @@
 import pytest
 
 from calibrate._cli import config, run
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from calibrate._cli.main import main
-from firmware_bridge._simulator import PseudoTerminal
+from firmware_bridge.simulator import PseudoTerminal
 from tests.firmware_bridge.recordings import HEADER, at_rest, text
 
 ROW = "{t},{0},{1},{2},{3},{4},{5}"

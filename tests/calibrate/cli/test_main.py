@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from calibrate._cli import flags
 from calibrate._cli.main import COMMANDS, main
+from calibrate._common import flag_values
 
 GYRO = ["--columns", "gx,gy,gz", "--rate", "100", "--gyro-unit", "rad/s"]
 
@@ -107,13 +107,13 @@ def test_a_bad_value_is_refused_by_the_parser(flag, capsys):
     ("text", "seconds"), [("0.5", 0.5), ("90s", 90), ("10m", 600), ("10 min", 600), ("1h30m", 5400), ("2d", 172800)]
 )
 def test_durations(text, seconds):
-    assert flags.duration(text) == seconds
+    assert flag_values.duration(text) == seconds
 
 
 @pytest.mark.parametrize("text", ["", "h", "-5s", "nan", "3 weeks", "1e3", "1.2.3", "1h30", "9" * 400])
 def test_what_is_not_a_duration(text):
     with pytest.raises(argparse.ArgumentTypeError):
-        flags.duration(text)
+        flag_values.duration(text)
 
 
 def test_the_demo_finds_the_truth(tmp_path, capsys):

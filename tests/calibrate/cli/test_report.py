@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from calibrate._cli.main import main
-from calibrate._daemon import store
-from calibrate._device import Device
-from calibrate._settings import Settings
+from calibrate._gateway import store
+from calibrate._noise.device import Device
+from calibrate._noise.settings import Settings
 from firmware_bridge._samples import Block
 
 DENSITY = 1.7e-4
@@ -17,7 +17,7 @@ DENSITY = 1.7e-4
 
 def device_with(density):
     device = Device(Settings(model="WN+RW"))
-    device.feed(Block(("gx",), np.random.default_rng(0).normal(0, density * 10, (30_000, 1)), 100.0))
+    device.add_block(Block(("gx",), np.random.default_rng(0).normal(0, density * 10, (30_000, 1)), 100.0))
     return device
 
 

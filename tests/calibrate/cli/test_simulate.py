@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from calibrate._cli.main import main
-from firmware_bridge._port import PortError, open_port
-from firmware_bridge._simulator import SimulatedImu
+from firmware_bridge._live.port import PortError, open_port
+from firmware_bridge.simulator import SimulatedImu
 from tests.firmware_bridge.protocols.decoding import WIRE_PROTOCOLS
 
 

@@ -5,15 +5,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from calibrate._result import (
+from calibrate._noise.result import (
     AllanCurve,
-    Calibration,
     ChannelResult,
     Estimate,
     Event,
     Finding,
     Fit,
     NoiseEstimate,
+    NoiseResult,
     RankedModel,
     Regime,
     Term,
@@ -89,7 +89,7 @@ def accel():
 
 def result(channels=None, **changes):
     return replace(
-        Calibration(100.0, 1_080_000, 10800.0, gyro() | accel() if channels is None else channels), **changes
+        NoiseResult(100.0, 1_080_000, 10800.0, gyro() | accel() if channels is None else channels), **changes
     )
 
 
@@ -128,7 +128,7 @@ CASES = {
         duration_s=2.0,
     ),
     "all refused": lambda: result({"gx": refused(), "az": ChannelResult("m/s^2", 100.0, 0, DEAD)}),
-    "nothing yet": lambda: Calibration(np.nan, 0, 0.0, {}),
+    "nothing yet": lambda: NoiseResult(np.nan, 0, 0.0, {}),
 }
 
 

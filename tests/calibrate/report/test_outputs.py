@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 from calibrate._report.outputs import Outputs, add_export_flags
 from tests.calibrate.report import results
 

@@ -9,13 +9,13 @@ import matplotlib
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from calibrate._report import canvas, summary, timeline
+from benchmarks.rigs.waiting import PATIENCE_S
+from calibrate._noise.result import Event
+from calibrate._report import canvas, phrases, timeline
 from calibrate._report.comparison import MAX_RUNS, Run
 from calibrate._report.exports import Export, kalibr
 from calibrate._report.filter_noise import Inflation
 from calibrate._report.page import comparison_page, report_page
-from calibrate._result import Event
-from tests.calibrate.daemon.rig import PATIENCE_S
 from tests.calibrate.report import results
 
 PAGES = [*results.CASES, "comparison"]
@@ -153,4 +153,4 @@ def test_the_timeline_cuts_only_what_was_lost():
     assert [mark.kind for mark in lanes["Used"]] == ["earlier", "used", "cut"]
     assert (lanes["Used"][2].left, lanes["Used"][2].width) == pytest.approx((100 * 7000 / 10800, 100 * 400 / 10800))
     assert [mark.brief for mark in lanes["Disturbed"]] == [True]
-    assert [event.kind for event in summary.largest_events(result, 2)] == ["change", "gap"]
+    assert [event.kind for event in phrases.largest_events(result, 2)] == ["change", "gap"]

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from calibrate._common import numerals
+from calibrate._noise.result import Estimate, NoiseEstimate
 from calibrate._report import units
-from calibrate._result import Estimate, NoiseEstimate
 from tests.calibrate.report import results
 
 DEGREE_AN_HOUR = math.radians(1) / 3600
@@ -30,7 +31,7 @@ def test_datasheet_units(channel_unit, quantity, si, datasheet):
 
 def test_an_unresolved_term_shows_its_bound_and_hides_its_value():
     shown = units.reading(results.unresolved(), "random_walk")
-    assert shown == units.Reading("not resolved", "below 3.00e-05", "< 371", time_needed="≥ 3 h")
+    assert shown == units.ShownEstimate("not resolved", "below 3.00e-05", "< 371", time_needed="≥ 3 h")
 
 
 def test_a_narrow_interval_gets_the_digits_to_show_it():
@@ -46,17 +47,17 @@ def test_raw_counts_have_no_datasheet_value():
 
 def test_what_is_not_finite_is_not_printed():
     endless = NoiseEstimate(math.nan, 0.0, math.inf, False, None, math.inf)
-    assert units.reading(results.channel(random_walk=endless), "random_walk") == units.Reading("not resolved")
+    assert units.reading(results.channel(random_walk=endless), "random_walk") == units.ShownEstimate("not resolved")
 
 
 @given(st.floats(-1e12, 1e12, allow_subnormal=False))
 def test_a_number_reads_back_to_three_digits(value):
-    assert float(units.number(value)) == pytest.approx(value, rel=5.1e-3, abs=0)
-    assert len(units.number(value)) <= 10
+    assert float(numerals.number(value)) == pytest.approx(value, rel=5.1e-3, abs=0)
+    assert len(numerals.number(value)) <= 10
 
 
 @pytest.mark.parametrize(
     ("seconds", "text"), [(0.25, "0.25 s"), (90, "90 s"), (600, "10 min"), (10080, "2.8 h"), (864000, "10 days")]
 )
 def test_durations(seconds, text):
-    assert units.duration(seconds) == text
+    assert numerals.duration(seconds) == text

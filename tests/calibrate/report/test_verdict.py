@@ -1,7 +1,7 @@
 import pytest
 
+from calibrate._noise.result import Finding
 from calibrate._report.verdict import judge
-from calibrate._result import Finding
 from tests.calibrate.report import results
 
 

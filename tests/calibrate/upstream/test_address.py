@@ -2,10 +2,10 @@ import subprocess
 
 import pytest
 
+from benchmarks.rigs.gateways import broker_address, sender
 from calibrate._cli.main import main
-from calibrate._errors import UsageError
+from calibrate._common.errors import UsageError
 from calibrate._upstream.address import PASSWORD_VARIABLE, Broker
-from tests.calibrate.upstream.gateways import broker_address, sender
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibrate._result import Event
+from benchmarks.rigs.gateways import snapshot, store
+from calibrate._noise.result import Event
 from calibrate._upstream.messages import EventMessage, Parcel, StatusMessage, checked
-from edge_ogmm import _codec
-from tests.calibrate.upstream.gateways import snapshot, store
+from edge_ogmm import codec
 
 EVENT = EventMessage("unit-1", "run", 4, 2, 1e9, Event("gap", 1.0, 2.0, ("gx",), "lost", 100))
 STATUS = StatusMessage("unit-1", "run", 4, 1, True)
@@ -28,7 +28,7 @@ def test_round_trips():
     [
         (lambda: Parcel("unit-1", "snapshot", snapshot("unit-1")[:-1] + b"?"), "checksum"),
         (lambda: Parcel("unit-1", "snapshot", bytes(8193)), "more than 8192"),
-        (lambda: Parcel("unit-1", "snapshot", _codec.pack("snapshot", 99, {})), "upgrade"),
+        (lambda: Parcel("unit-1", "snapshot", codec.pack("snapshot", 99, {})), "upgrade"),
         (lambda: Parcel("unit-1", "snapshot", EVENT.dump()), "expected a snapshot"),
         (lambda: Parcel("unit-2", "status", STATUS.dump()), "it is from unit-1"),
         (lambda: Parcel("", "snapshot", snapshot("")), "does not name"),
@@ -37,15 +37,15 @@ def test_round_trips():
     ],
 )
 def test_refusals(make, told):
-    with pytest.raises(_codec.FormatError, match=told):
+    with pytest.raises(codec.FormatError, match=told):
         checked(make())
 
 
 def test_a_wrong_shape_behind_a_right_checksum_is_refused():
-    version, content = _codec.unpack(snapshot("unit-1"), "snapshot", 99)
+    version, content = codec.unpack(snapshot("unit-1"), "snapshot", 99)
     content["streams"][0]["sums"] = content["streams"][0]["sums"][:, 1:]
-    with pytest.raises(_codec.FormatError, match="shape"):
-        checked(Parcel("unit-1", "snapshot", _codec.pack("snapshot", version, content)))
+    with pytest.raises(codec.FormatError, match="shape"):
+        checked(Parcel("unit-1", "snapshot", codec.pack("snapshot", version, content)))
 
 
 def test_whatever_passes_the_checks_can_be_stored(db):
@@ -54,11 +54,11 @@ def test_whatever_passes_the_checks_can_be_stored(db):
     @given(st.sampled_from([*vars(EVENT), *range(6), "connection", "online"]), ANYTHING)
     def check(key, value):
         for kind, good in (("event", EVENT), ("status", STATUS)):
-            _, content = _codec.unpack(good.dump(), kind, 1)
+            _, content = codec.unpack(good.dump(), kind, 1)
             (content.get("event", {}) if isinstance(key, int) else content)[key] = value
             try:
-                message = checked(Parcel("unit-1", kind, _codec.pack(kind, 1, content)))
-            except _codec.FormatError:
+                message = checked(Parcel("unit-1", kind, codec.pack(kind, 1, content)))
+            except codec.FormatError:
                 continue
             passed.append(message)
 

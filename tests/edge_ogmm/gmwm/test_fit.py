@@ -4,10 +4,10 @@ import itertools
 import numpy as np
 import pytest
 
-from edge_ogmm._gmwm.covariance import curve_covariance
-from edge_ogmm._gmwm.curve import Curve
-from edge_ogmm._gmwm.fit import Request, fit_curve
-from edge_ogmm._gmwm.terms import GM, RW, WN, model_name, parse_model, term_variances
+from edge_ogmm.gmwm._covariance import curve_covariance
+from edge_ogmm.gmwm._curve import Curve
+from edge_ogmm.gmwm._fit import Request, fit_curve
+from edge_ogmm.gmwm._terms import GM, RW, WN, model_name, parse_model, term_variances
 
 SAMPLES = 2_000_000
 SCALES = 2.0 ** np.arange(1, 20)

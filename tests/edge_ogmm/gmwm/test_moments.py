@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from edge_ogmm._gmwm import moments
-from edge_ogmm._gmwm.curve import Curve
-from edge_ogmm._gmwm.moments import CHUNK, ENERGY, FINE_LEVELS, INSTANTS, WIDTH, WaveletMoments
+from edge_ogmm.gmwm import _sums
+from edge_ogmm.gmwm._curve import Curve
+from edge_ogmm.gmwm._sums import CHUNK, ENERGY, FINE_LEVELS, INSTANTS, WIDTH, WaveletMoments
 from tests.edge_ogmm.gmwm import naive
 
 
@@ -26,8 +26,8 @@ def test_sums_match_the_definition_however_the_samples_are_split(cuts):
         assert sums[INSTANTS + level - 1] == len(w) * stride
         assert sums[ENERGY + level - 1] == pytest.approx(stride * w @ w, rel=1e-9)
     first = naive.coefficients(y, 1)
-    assert sums[moments.FOURTH] == pytest.approx(np.sum(first**4))
-    assert sums[moments.MEAN_SUM] / sums[moments.MEAN_COUNT] == pytest.approx(y.mean())
+    assert sums[_sums.FOURTH] == pytest.approx(np.sum(first**4))
+    assert sums[_sums.MEAN_SUM] / sums[_sums.MEAN_COUNT] == pytest.approx(y.mean())
     assert chunks[1, 0] == pytest.approx(np.mean(first[CHUNK - 1 : 2 * CHUNK - 1] ** 2))
 
 

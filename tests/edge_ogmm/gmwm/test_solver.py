@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, nnls
 
-from edge_ogmm._gmwm import solver
-from edge_ogmm._gmwm.covariance import model_covariance, quadrature
-from edge_ogmm._gmwm.intervals import Z, amplitude_interval, shape_interval
-from edge_ogmm._gmwm.problem import Problem
-from edge_ogmm._gmwm.terms import GM, RW, WN, term_variances
+from edge_ogmm.gmwm import _solver as solver
+from edge_ogmm.gmwm._covariance import model_covariance, quadrature
+from edge_ogmm.gmwm._intervals import Z, amplitude_interval, shape_interval
+from edge_ogmm.gmwm._problem import Problem
+from edge_ogmm.gmwm._terms import GM, RW, WN, term_variances
 from tests.edge_ogmm.gmwm import naive
 
 KINDS, AMPLITUDES, SHAPES, LEVELS = np.array([WN, RW, GM]), np.array([1.0, 1e-7, 0.02]), np.array([0, 0, -5.0]), 17

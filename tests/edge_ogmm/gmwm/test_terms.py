@@ -2,9 +2,9 @@ import mpmath
 import numpy as np
 import pytest
 
-from edge_ogmm._gmwm import terms
-from edge_ogmm._gmwm.covariance import model_covariance, quadrature
-from edge_ogmm._gmwm.terms import DR, FL, GM, QN, RW, SIN, WN
+from edge_ogmm.gmwm import _terms as terms
+from edge_ogmm.gmwm._covariance import model_covariance, quadrature
+from edge_ogmm.gmwm._terms import DR, FL, GM, QN, RW, SIN, WN
 from tests.edge_ogmm.gmwm import naive
 
 SHAPE = np.log(0.05)

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge._protocols.registry import PROTOCOLS, make_decoder
 from firmware_bridge._samples import CHANNELS, GYRO_CHANNELS, InputOptions, Layout
-from firmware_bridge._simulator import SimulatedImu, make_encoder
+from firmware_bridge.simulator import SimulatedImu, make_encoder
 
 WIRE_PROTOCOLS = [name for name in PROTOCOLS if name not in ("auto", "text")]
 TO_SI = {"rad/s": 1, "deg/s": np.pi / 180, "m/s^2": 1, "g": 9.80665, "mg": 9.80665e-3}
@@ -34,7 +34,7 @@ class Decoded:
     def __init__(self, protocol, data, cuts=(), **options):
         decoder = make_decoder(InputOptions(protocol=protocol, **options))
         edges = [0, *sorted(cuts), len(data)]
-        blocks = [block for start, end in pairwise(edges) for block in decoder.feed(data[start:end])]
+        blocks = [block for start, end in pairwise(edges) for block in decoder.decode(data[start:end])]
         blocks += decoder.finish()
         self.losses, self.advice = decoder.losses, decoder.advice()
         layouts = sorted(dict.fromkeys(b.layout for b in blocks), key=lambda layout: CHANNELS.index(layout.channels[0]))

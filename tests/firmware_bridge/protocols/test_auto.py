@@ -41,7 +41,7 @@ def test_text_is_read_as_if_it_had_been_named(samples, cuts):
 
 def test_live_text_comes_out_before_the_input_ends():
     decoder = make_decoder(InputOptions(columns=CHANNELS))
-    assert sum(len(block.values) for _ in range(200) for block in decoder.feed(b"1,2,3,4,5,6\n")) == 200
+    assert sum(len(block.values) for _ in range(200) for block in decoder.decode(b"1,2,3,4,5,6\n")) == 200
 
 
 @pytest.mark.parametrize("seed", range(8))

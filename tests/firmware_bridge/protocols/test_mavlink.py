@@ -79,7 +79,7 @@ def test_heartbeats_alone_get_advice():
 
 def test_slow_telemetry_is_not_taken_for_a_lack_of_samples():
     decoder, sender = make_decoder(InputOptions()), link()
-    assert decoder.feed(b"".join(raw_imu(sender, index) for index in range(10))) == []
+    assert decoder.decode(b"".join(raw_imu(sender, index) for index in range(10))) == []
     assert "so far" in decoder.advice()
 
 

@@ -57,7 +57,7 @@ def test_any_split_gives_the_same_samples_and_auto_agrees(protocol, data):
 
 @every_protocol
 def test_a_well_configured_device_gives_samples_within_ten_frames(protocol):
-    blocks = make_decoder(InputOptions(protocol=protocol)).feed(b"".join(stream_of(protocol)[1][:10]))
+    blocks = make_decoder(InputOptions(protocol=protocol)).decode(b"".join(stream_of(protocol)[1][:10]))
     assert sum(len(block.values) for block in blocks) == 10
 
 
@@ -103,7 +103,7 @@ def test_endless_garbage_is_counted_and_not_kept(protocol):
     tracemalloc.start()
     try:
         for _ in range(100):
-            assert decoder.feed(random.bytes(4096)) == []
+            assert decoder.decode(random.bytes(4096)) == []
         kept, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

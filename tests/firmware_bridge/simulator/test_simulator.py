@@ -4,9 +4,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from firmware_bridge._port import open_port
+from firmware_bridge._live.port import open_port
 from firmware_bridge._samples import CHANNELS, InputError
-from firmware_bridge._simulator import FAULTS, Fault, PseudoTerminal, SimulatedImu, make_encoder
+from firmware_bridge.simulator import FAULTS, Fault, PseudoTerminal, SimulatedImu, make_encoder
 from tests.firmware_bridge.protocols.decoding import WIRE_PROTOCOLS, Decoded
 
 

@@ -49,7 +49,7 @@ def decode(text, columns=None, cuts=()):
     data = text.encode("latin-1") if isinstance(text, str) else text
     decoder = TextDecoder(options(columns))
     edges = [0, *sorted(cuts), len(data)]
-    blocks = [block for at in range(len(edges) - 1) for block in decoder.feed(data[edges[at] : edges[at + 1]])]
+    blocks = [block for at in range(len(edges) - 1) for block in decoder.decode(data[edges[at] : edges[at + 1]])]
     return blocks + decoder.finish(), decoder
 
 
@@ -100,7 +100,7 @@ def test_a_damaged_line_is_counted(bad):
 
 def test_nothing_is_held_once_the_layout_is_known():
     decoder = TextDecoder(options(SIX))
-    counts = [sum(len(block.values) for block in decoder.feed(f"{line}\n".encode())) for line in lines(ROW)]
+    counts = [sum(len(block.values) for block in decoder.decode(f"{line}\n".encode())) for line in lines(ROW)]
     assert counts[:8] == [0] * 7 + [8]
     assert set(counts[8:]) == {1}
 

@@ -1,16 +1,12 @@
 """The kernel against its naive twin: the general path, which splits a line and calls float()."""
 
-import os
-
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmware_bridge._text import kernel
 from firmware_bridge._text.cells import DIALECTS
-from firmware_bridge._text.rows import Above, Line
+from firmware_bridge._text.rows import Above, TextLine
 from firmware_bridge._text.table import TableReader
 from tests.firmware_bridge.recordings import options
 
@@ -24,7 +20,7 @@ CLOCKS = st.times().map(str) | st.datetimes().map(lambda moment: moment.isoforma
 
 
 def reader(dialect, first):
-    sample = Line(dialect.separators[0].join([first, "1", "2", "3"]), None, 0)
+    sample = TextLine(dialect.separators[0].join([first, "1", "2", "3"]), None, 0)
     return TableReader([sample], Above([], []), dialect, options("t,gx,_,gy"), None)
 
 
@@ -39,7 +35,7 @@ def test_what_the_kernel_reads_the_twin_reads_alike(dialect, kind, stamp, others
     line = dialect.separators[0].join([stamp, *others]).encode()
     fast, naive = reader(dialect, kind), reader(dialect, kind)
     if fast.read_regular(np.frombuffer(line + b"\n", np.uint8), 0)[1]:
-        assert naive.read(Line.of(line))
+        assert naive.read(TextLine.of(line))
         # Past 15 digits or an exponent of 22, the kernel rounds twice; of a stamp it keeps 19 digits in all.
         digit = 1e-18 * max(1, abs(float(naive.rows.ticks[0])))
         np.testing.assert_allclose(fast.rows.table[0], naive.rows.table[0], rtol=2e-15, atol=digit)
@@ -51,18 +47,3 @@ def test_the_kernel_takes_all_regular_lines(form):
     values = np.random.default_rng(0).normal(0, 10, (500, 4))
     text = "".join(",".join(form % value for value in row) + "\r\n" for row in values.tolist()).encode()
     assert reader(DIALECTS[3], "1").read_regular(np.frombuffer(text, np.uint8), 0) == (len(text), 500)
-
-
-def increment(number):
-    return number + 1
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is cached without the JIT")
-def test_a_damaged_cache_is_survived(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert kernel._kernel(increment)(1) == 2
-    files = list(tmp_path.rglob("*.nb?"))
-    assert files
-    for path in files:
-        os.truncate(path, path.stat().st_size // 2)
-    assert kernel._kernel(increment)(2) == 3

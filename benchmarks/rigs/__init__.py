@@ -1,0 +1,1 @@
+"""Real servers and simulated gateways on this machine, for benchmarks and tests."""

@@ -1,0 +1,1 @@
+"""What every room may use: errors, safe writes, and how numbers are read and written."""

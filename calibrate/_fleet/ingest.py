@@ -1,0 +1,148 @@
+"""Storing a batch of messages in one transaction. Storing it again, or in another order, gives the same fleet."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from calibrate._fleet import retention
+from calibrate._fleet.database import Database, marks
+from calibrate._fleet.retention import Stamp
+from calibrate._upstream.messages import REGIME, SNAPSHOT, EventMessage, SnapshotMessage, StatusMessage, UpstreamMessage
+
+MOST_REJECTED = 1000
+
+# It changes nothing, and locks the row. Rows are locked in the order of their names, so collectors cannot deadlock.
+_LOCK = """INSERT INTO ogmm_devices (device) VALUES {}
+    ON CONFLICT (device) DO UPDATE SET run = NULL WHERE FALSE"""
+_EVENT = """INSERT INTO ogmm_events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ON CONFLICT (device, run, number) DO UPDATE SET
+        sequence = excluded.sequence, kind = excluded.kind, start_s = excluded.start_s, end_s = excluded.end_s,
+        channels = excluded.channels, reason = excluded.reason, samples = excluded.samples
+    WHERE excluded.sequence > ogmm_events.sequence"""
+_TRIM_EVENTS = """DELETE FROM ogmm_events WHERE device = ? AND (run, number) NOT IN (
+    SELECT run, number FROM ogmm_events WHERE device = ? ORDER BY made_unix_s DESC, number DESC LIMIT ?)"""
+# A will follows its own connection and precedes the next. That of another run than the one last heard is out of date.
+_STATUS = """INSERT INTO ogmm_status AS held VALUES (?, ?, ?, ?, ?, ?)
+    ON CONFLICT (device) DO UPDATE SET
+        run = excluded.run, sequence = excluded.sequence, connection = excluded.connection,
+        online = excluded.online, received_unix_s = excluded.received_unix_s
+    WHERE CASE WHEN excluded.run = held.run
+        THEN (excluded.sequence, excluded.connection, -excluded.online) > (held.sequence, held.connection, -held.online)
+        ELSE excluded.online = 1 END"""
+_REJECT = """INSERT INTO ogmm_rejected VALUES (?, ?, ?, ?, ?)
+    ON CONFLICT (digest) DO UPDATE SET received_unix_s = excluded.received_unix_s"""
+_TRIM_REJECTED = """DELETE FROM ogmm_rejected WHERE digest NOT IN (
+    SELECT digest FROM ogmm_rejected ORDER BY received_unix_s DESC LIMIT ?)"""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    source: str
+    reason: str
+    payload: bytes
+
+
+def store(
+    database: Database, messages: Sequence[UpstreamMessage], rejections: Sequence[Rejection], now_unix_s: float
+) -> int:
+    """How many snapshots and regimes were new. Raises DatabaseError, having stored nothing."""
+    devices = sorted({message.device for message in messages})
+    with database.transaction():
+        if devices:
+            database.run(_LOCK.format(", ".join(["(?)"] * len(devices))), devices)
+        _store_statuses(database, [one for one in messages if isinstance(one, StatusMessage)], now_unix_s)
+        _store_events(database, [one for one in messages if isinstance(one, EventMessage)], now_unix_s)
+        new = _store_snapshots(database, [one for one in messages if isinstance(one, SnapshotMessage)], now_unix_s)
+        _set_aside(database, rejections, now_unix_s)
+    return new
+
+
+def _store_statuses(database: Database, messages: list[StatusMessage], now_unix_s: float) -> None:
+    rows = [(one.device, one.run, one.sequence, one.connection, int(one.online), now_unix_s) for one in messages]
+    database.run_many(_STATUS, rows)
+
+
+def _store_events(database: Database, messages: list[EventMessage], now_unix_s: float) -> None:
+    rows = []
+    for one in messages:
+        key, event = (one.device, one.run, one.number, one.sequence, _made(one, now_unix_s)), one.event
+        rows.append(
+            (*key, event.kind, event.start_s, event.end_s, " ".join(event.channels), event.reason, event.samples)
+        )
+    database.run_many(_EVENT, rows)
+    database.run_many(_TRIM_EVENTS, [(name, name, retention.MOST_EVENTS) for name in {one.device for one in messages}])
+
+
+def _store_snapshots(database: Database, messages: list[SnapshotMessage], now_unix_s: float) -> int:
+    if not messages:
+        return 0
+    histories, rows = _histories(database, list({one.device for one in messages})), []
+    for one in messages:
+        stamp = Stamp(_made(one, now_unix_s), one.sequence, one.run)
+        if histories[one.device].add(one.kind, stamp):
+            key = one.device, one.kind, one.run, one.sequence
+            rows.append((*key, stamp.made_unix_s, now_unix_s, one.samples, one.payload))
+    database.run_many("INSERT INTO ogmm_snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    database.run_many(
+        "UPDATE ogmm_devices SET run = ?, sequence = ? WHERE device = ?",
+        [(one.latest.run, one.latest.sequence, name) for name, one in histories.items() if one.latest and one.moved],
+    )
+    database.run_many(
+        "DELETE FROM ogmm_snapshots WHERE device = ? AND kind = ? AND run = ? AND sequence = ?",
+        [(name, kind, old.run, old.sequence) for name, one in histories.items() for kind, old in one.surplus()],
+    )
+    return len(rows)
+
+
+class _DeviceHistory:
+    """What is stored of one device."""
+
+    def __init__(self) -> None:
+        self.stamps: dict[str, dict[tuple[str, int], Stamp]] = {SNAPSHOT: {}, REGIME: {}}
+        self.latest: Stamp | None = None
+        self.moved = False
+        self.connected_run: str | None = None
+
+    def add(self, kind: str, stamp: Stamp) -> bool:
+        """Whether it is new."""
+        if self.stamps[kind].setdefault((stamp.run, stamp.sequence), stamp) is not stamp:
+            return False
+        if kind == SNAPSHOT and retention.supersedes(stamp, self.latest, self.connected_run):
+            self.latest, self.moved = stamp, True
+        return True
+
+    def surplus(self) -> list[tuple[str, Stamp]]:
+        regimes = sorted(self.stamps[REGIME].values())[: -retention.MOST_REGIMES]
+        snapshots = retention.thinned_out(list(self.stamps[SNAPSHOT].values()), self.latest) if self.latest else []
+        return [(REGIME, old) for old in regimes] + [(SNAPSHOT, old) for old in snapshots]
+
+
+def _histories(database: Database, devices: list[str]) -> dict[str, _DeviceHistory]:
+    histories: dict[str, _DeviceHistory] = defaultdict(_DeviceHistory)
+    among = f"WHERE device IN ({marks(devices)})"
+    stored = f"SELECT device, kind, made_unix_s, sequence, run FROM ogmm_snapshots {among}"
+    for device, kind, made_unix_s, sequence, run in database.run(stored, devices):
+        histories[device].stamps[kind][run, sequence] = Stamp(made_unix_s, sequence, run)
+    for device, run, sequence in database.run(f"SELECT device, run, sequence FROM ogmm_devices {among}", devices):
+        histories[device].latest = histories[device].stamps[SNAPSHOT].get((run, sequence))
+    for device, run in database.run(f"SELECT device, run FROM ogmm_status {among} AND online = 1", devices):
+        histories[device].connected_run = run
+    return histories
+
+
+def _made(message: SnapshotMessage | EventMessage, now_unix_s: float) -> float:
+    """A clock that is set to the future must not make a message the latest for years."""
+    return min(max(message.created_unix_s, 0.0), now_unix_s)
+
+
+def _set_aside(database: Database, rejections: Sequence[Rejection], now_unix_s: float) -> None:
+    if not rejections:
+        return
+    database.run("UPDATE ogmm_meta SET rejected = rejected + ?", (len(rejections),))  # first: it is also the lock
+    rows = [
+        (hashlib.sha256(one.source.encode() + one.payload).hexdigest(), now_unix_s, one.source, one.reason, one.payload)
+        for one in rejections
+    ]
+    database.run_many(_REJECT, rows)
+    database.run(_TRIM_REJECTED, (MOST_REJECTED,))

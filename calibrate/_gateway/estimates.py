@@ -1,0 +1,34 @@
+"""The latest result, solved again only when that is worth its cost."""
+
+import math
+import time
+
+from calibrate._noise.device import Device
+from calibrate._noise.result import NoiseResult
+
+# Intervals shrink as 1/√time, so 5% more data changes them by 2.5%: nothing is gained by solving sooner.
+_GROWTH = 1.05
+_SOONEST_S = 1.0
+_LATEST_S = 300.0
+# A solve can take a second on a real sensor. Resting this many times as long keeps it under 4% of a core at the start;
+# the rule of growth makes it far less later.
+_REST = 25
+
+
+class Estimates:
+    def __init__(self) -> None:
+        self.latest: NoiseResult | None = None
+        self._samples = 0
+        self._solved_s, self._rest_s = -math.inf, _SOONEST_S
+
+    def refresh(self, device: Device, flowing: bool) -> bool:
+        """Whether `latest` is new."""
+        age_s = time.monotonic() - self._solved_s
+        if device.samples == self._samples or age_s < self._rest_s:
+            return False
+        if flowing and device.samples < _GROWTH * self._samples and age_s < _LATEST_S:
+            return False
+        started_s = time.thread_time()
+        self.latest, self._samples = device.result(), device.samples
+        self._solved_s, self._rest_s = time.monotonic(), max(_SOONEST_S, _REST * (time.thread_time() - started_s))
+        return True

@@ -1,0 +1,204 @@
+"""One sensor's turn of the loop: absorb what has come, checkpoint when due, and see whether it is done."""
+
+import dataclasses
+import logging
+import math
+import re
+import time
+from collections.abc import Iterable
+
+from calibrate._common import numerals
+from calibrate._common.errors import StateMismatchError
+from calibrate._gateway import health
+from calibrate._gateway.estimates import Estimates
+from calibrate._gateway.options import SensorOptions
+from calibrate._gateway.source import PortSource
+from calibrate._gateway.state import SensorState
+from calibrate._gateway.uplink.sender import Sender
+from calibrate._noise.result import NoiseResult
+from firmware_bridge import Block
+from firmware_bridge.ports import Outage
+
+# How stale `status` may be about health, and how late an event may be logged.
+_HEALTH_EVERY_S = 5.0
+_ROUNDING_S = 1e-6  # the recording's length is a sum of rounded periods
+_NUMBER = re.compile(r"\d[\d.,e+-]*")
+
+
+class Sensor:
+    """`watched` keeps `estimates` fresh for someone else to show."""
+
+    def __init__(self, options: SensorOptions, watched: bool = False, sender: Sender | None = None) -> None:
+        self.options, self._sender = options, sender
+        self.log = logging.LoggerAdapter(logging.getLogger(__name__), {"sensor": options.name})
+        self.state = SensorState(options.state, options.settings, self.log)
+        self.estimates = Estimates()
+        self.save_problem: str | None = None
+        last_s = self.state.last_sample_unix_s  # a gateway with no battery clock may boot into the past
+        self.source = PortSource(options, self.log, last_s and time.monotonic() - max(time.time() - last_s, 0.0))
+        self._solves = watched or options.goal.precision is not None
+        self._started_s, self._started_unix_s = time.monotonic(), time.time()
+        self._deadline_s = self._started_s + options.goal.max_duration_s - self.state.recorded_s
+        self._next_checkpoint_s = self._started_s + options.checkpoint_every_s
+        self._next_health_s = -math.inf
+        self._earlier_overflow_bytes = self.state.overflow_bytes
+        self._checkpoint_failures = 0
+        self._last_event = max((index for index, _ in self.state.device.numbered_events()), default=-1)
+        self._warned: set[str] = set()
+        self._stopped = False
+        self.health = self._health()  # replaced whole, so that other threads may read it
+
+    def start(self) -> None:
+        self.state.sequence += 1
+        self._publish()
+        self.source.start()
+
+    def turn(self) -> bool:
+        """Whether the goal is reached."""
+        self._absorb(self.source.poll())
+        now = time.monotonic()
+        if now >= self._next_checkpoint_s:
+            self._next_checkpoint_s = now + self.options.checkpoint_every_s
+            self._checkpoint()
+        told, self.health = self.health, self._health()
+        if now >= self._next_health_s or told.state != self.health.state:
+            self._tell()
+        if self._is_full() or (now >= self._deadline_s and not self.source.is_behind):
+            return True
+        if not self._solves or not self.estimates.refresh(self.state.device, self.source.state == "sampling"):
+            return False
+        return self.estimates.latest is not None and self.options.goal.is_met(self.estimates.latest)
+
+    def drain(self) -> None:
+        """Absorb all that was read before the stop."""
+        if not self._is_full():
+            self._absorb(self.source.drain())
+
+    def stop(self) -> None:
+        """Close the port, write the last checkpoint and send it on."""
+        self.source.close()
+        self._stopped = True
+        self._checkpoint()
+        if self.save_problem:
+            self.log.error("the last checkpoint failed: a restart will not have the samples since the one before")
+        if self._sender:
+            self._sender.close()
+            self._tell()
+
+    def result(self) -> NoiseResult:
+        result = self.state.device.result()
+        shortfall = self.options.goal.shortfall(result, self.state.recorded_s)
+        return dataclasses.replace(result, warnings=(*result.warnings, *shortfall))
+
+    def _absorb(self, items: Iterable[Block | Outage]) -> None:
+        for item in items:
+            if isinstance(item, Outage):
+                self.state.device.outage(item.seconds)
+            elif room := self._room(item):
+                self._absorb_block(_first(item, room))
+            if self._is_full():
+                return
+
+    def _absorb_block(self, block: Block) -> None:
+        try:
+            self.state.absorb(block)
+        except StateMismatchError as error:
+            if not self.options.wait:
+                raise
+            self.source.refuse(error)  # left unattended, we wait for the right sensor to come back
+            return
+        if (arrived_s := self.source.link.last_sample_s) is not None:
+            self.state.last_sample_unix_s = time.time() - (time.monotonic() - arrived_s)
+
+    def _room(self, block: Block) -> int:
+        goal = self.options.goal
+        by_count = (goal.max_samples or math.inf) - self.state.device.samples
+        by_time = (goal.max_duration_s - _ROUNDING_S - self.state.recorded_s) * block.rate_hz
+        return max(math.ceil(min(len(block.values), by_count, by_time)), 0)
+
+    def _is_full(self) -> bool:
+        goal = self.options.goal
+        enough_samples = self.state.device.samples >= (goal.max_samples or math.inf)
+        return enough_samples or self.state.recorded_s >= goal.max_duration_s - _ROUNDING_S
+
+    def _checkpoint(self) -> None:
+        self._describe_input()
+        self.state.sequence += 1
+        try:
+            self.state.save()
+        except OSError as error:
+            self._checkpoint_failures += 1
+            self.save_problem = (
+                f"cannot write a checkpoint in {self.state.folder} ({error.strerror}), so the last one stands: "
+                "free some space or mend the disk"
+            )
+            self.log.warning("%s", self.save_problem)
+        else:
+            if self.save_problem:
+                self.log.info("checkpoints are being written again")
+            self.save_problem = None
+        self._publish()
+
+    def _publish(self) -> None:
+        """The health record comes first, because it keeps the sequence number from being used again."""
+        self._tell()
+        if self._sender:
+            state = self.state
+            self._sender.submit(state.device, state.run, state.sequence, self.health.scalars(), force=self._stopped)
+
+    def _describe_input(self) -> None:
+        self.state.overflow_bytes = self._earlier_overflow_bytes + self.source.overflow_bytes
+        if (description := self.source.link.describe()) is None:
+            return
+        warnings = list(description.get("warnings", ()))
+        if bad_frames := description["losses"]["bad_frames"]:
+            warnings.append(f"Malformed lines or frames were skipped since the daemon started: {bad_frames:,}.")
+        if self.state.overflow_bytes:
+            warnings.append(
+                f"{self.state.overflow_bytes:,} bytes came faster than they could be decoded and were lost."
+            )
+        self.state.device.input = description | {"port": self.options.port, "warnings": warnings}
+
+    def _tell(self) -> None:
+        """Bring the health record and the log up to date."""
+        self._next_health_s = time.monotonic() + _HEALTH_EVERY_S
+        self.health = self._health()
+        if self.state.folder:
+            health.write(self.state.folder, self.health)
+        for index, event in self.state.device.numbered_events():
+            if index > self._last_event and not self._stopped:
+                self._last_event = index
+                self.log.warning("%s at %s: %s", event.kind, numerals.clock(event.start_s), event.reason)
+        # Hours later, in the result, is too late to learn of a wrong rate.
+        for warning in (self.source.link.describe() or {}).get("warnings", ()):
+            if (wording := _NUMBER.sub("", warning)) not in self._warned:  # its figures move as the recording grows
+                self._warned.add(wording)
+                self.log.warning("%s", warning)
+
+    def _health(self) -> health.Health:
+        source = self.source
+        problems = (source.problem, self.save_problem, source.recorder.problem if source.recorder else None)
+        return health.Health(
+            state="stopped" if self._stopped else source.state,
+            problem="; ".join(filter(None, problems)) or None,
+            samples=self.state.device.samples,
+            sequence=self.state.sequence,
+            started_unix_s=self._started_unix_s,
+            updated_unix_s=time.time(),
+            last_sample_unix_s=self.state.last_sample_unix_s,
+            checkpoint_unix_s=self.state.saved_unix_s,
+            received_bytes=source.received_bytes,
+            **dataclasses.asdict(source.link.losses),
+            overflow_bytes=source.overflow_bytes,
+            reconnects=max(source.connections - 1, 0),
+            checkpoint_failures=self._checkpoint_failures,
+            longest_pause_s=source.longest_pause_s,
+            upstream=self._sender.health() if self._sender else None,
+        )
+
+
+def _first(block: Block, count: int) -> Block:
+    if count >= len(block.values):
+        return block
+    columns = {name: getattr(block, name) for name in ("values", "stamps_s", "temperature_c", "clipped")}
+    return dataclasses.replace(block, **{name: array[:count] for name, array in columns.items() if array is not None})

@@ -1,0 +1,1 @@
+"""The gateway's side of upstream: packing, the outbox and delivery."""

@@ -1,0 +1,1 @@
+"""The noise engine: screening, analysis, the result and its stored forms."""

@@ -1,0 +1,1 @@
+"""Small dense solves, the explicit step, and checks on what callers hand in."""

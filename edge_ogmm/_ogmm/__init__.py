@@ -1,0 +1,1 @@
+"""The general estimator: its update, inference and tests of stability."""

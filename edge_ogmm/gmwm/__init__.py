@@ -1,0 +1,78 @@
+"""Internal face: the generalized method of wavelet moments on a stream.
+
+Time is in samples, and level j has scale τ = 2^j.
+"""
+
+from edge_ogmm.gmwm._batches import TRACKED_TERMS, compare_batch, track_batch
+from edge_ogmm.gmwm._covariance import quadrature
+from edge_ogmm.gmwm._curve import SHOWN_WINDOWS, Curve, covered_levels
+from edge_ogmm.gmwm._fit import Request, Solution, fit_curve
+from edge_ogmm.gmwm._intervals import Z
+from edge_ogmm.gmwm._scatter import LevelScatter
+from edge_ogmm.gmwm._sums import (
+    CHUNK,
+    ENERGY,
+    FINE_LEVELS,
+    FOURTH,
+    INSTANTS,
+    LEVELS,
+    MEAN_COUNT,
+    MEAN_SUM,
+    SAMPLES,
+    WIDTH,
+    WaveletMoments,
+)
+from edge_ogmm.gmwm._terms import (
+    DR,
+    FL,
+    GM,
+    NAMES,
+    QN,
+    RW,
+    SIN,
+    WN,
+    Model,
+    model_name,
+    parameter_count,
+    parse_model,
+    term_variances,
+)
+
+__all__ = [
+    "CHUNK",
+    "DR",
+    "ENERGY",
+    "FINE_LEVELS",
+    "FL",
+    "FOURTH",
+    "GM",
+    "INSTANTS",
+    "LEVELS",
+    "MEAN_COUNT",
+    "MEAN_SUM",
+    "NAMES",
+    "QN",
+    "RW",
+    "SAMPLES",
+    "SHOWN_WINDOWS",
+    "SIN",
+    "TRACKED_TERMS",
+    "WIDTH",
+    "WN",
+    "Curve",
+    "LevelScatter",
+    "Model",
+    "Request",
+    "Solution",
+    "WaveletMoments",
+    "Z",
+    "compare_batch",
+    "covered_levels",
+    "fit_curve",
+    "model_name",
+    "parameter_count",
+    "parse_model",
+    "quadrature",
+    "term_variances",
+    "track_batch",
+]

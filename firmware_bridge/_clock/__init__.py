@@ -1,0 +1,1 @@
+"""The rate and the time of each sample, through wraps, gaps and resets."""

@@ -1,0 +1,1 @@
+"""Raw blocks to blocks in SI units on a repaired clock."""

@@ -1,0 +1,79 @@
+"""Raw blocks to blocks in SI units on a repaired clock. Ports and files go through the same one."""
+
+from typing import Any
+
+from firmware_bridge import _blocks
+from firmware_bridge._pipeline.conditioner import Conditioner, first_look
+from firmware_bridge._pipeline.sorter import Sorter
+from firmware_bridge._samples import Block, InputError, InputOptions, RawBlock
+
+Channels = tuple[str, ...]
+
+
+class Pipeline:
+    """Holds the first samples until their units and rate are known, and later ones only after an odd time stamp."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self._options = options
+        self._unsorted: dict[Channels, list[tuple[RawBlock, float | None]]] = {}
+        self._sorters: dict[Channels, Sorter] = {}
+        self._streams: dict[Channels, Conditioner] = {}
+
+    def condition(self, raw: RawBlock, host_time_s: float | None = None) -> list[Block]:
+        """The blocks that are ready. `host_time_s` is time.monotonic() at arrival, for live input only."""
+        channels = raw.layout.channels
+        if len(raw.values) == 0:
+            return []
+        if channels in self._sorters:
+            return self._route(raw, host_time_s)
+        held = self._unsorted.setdefault(channels, [])
+        held.append((raw, host_time_s))
+        enough = sum(len(block.values) for block, _ in held) >= first_look(live=host_time_s is not None)
+        return self._sort(channels) if enough else []
+
+    def flush(self) -> list[Block]:
+        """All that is held, if its rate is known by now. Feeding may go on afterwards."""
+        return self._sort_all() + [block for stream in self._streams.values() for block in stream.flush()]
+
+    def end_part(self) -> list[Block]:
+        """All that is held, at the end of a file; InputError if it has no rate. Another part may follow."""
+        blocks = self._sort_all()
+        self._sorters.clear()
+        return blocks + [block for stream in self._streams.values() for block in stream.end_part()]
+
+    def describe(self) -> dict[str, Any]:
+        """How the input was understood, as JSON-able data."""
+        streams = [stream.describe() for stream in self._streams.values()]
+        formats = dict.fromkeys(stream.pop("format") for stream in streams)
+        warnings = dict.fromkeys(text for stream in self._streams.values() for text in stream.warnings())
+        for sensor, unit in (("gyro", self._options.gyro_unit), ("accel", self._options.accel_unit)):
+            found = any(channel[0] == sensor[0] for channels in self._streams for channel in channels)
+            if unit and streams and not found and not self._options.columns:
+                warnings[f"--{sensor}-unit was given, but no such channel was found; --columns names them."] = None
+        return {"format": ", ".join(formats) or None, "streams": streams, "warnings": list(warnings)}
+
+    def _sort_all(self) -> list[Block]:
+        return [block for channels in list(self._unsorted) for block in self._sort(channels)]
+
+    def _sort(self, channels: Channels) -> list[Block]:
+        held = self._unsorted.pop(channels)
+        look = first_look(live=held[0][1] is not None)
+        self._sorters[channels] = Sorter(_blocks.rows(_blocks.join([raw for raw, _ in held]), slice(look)))
+        return [block for raw, host_time_s in held for block in self._route(raw, host_time_s)]
+
+    def _route(self, raw: RawBlock, host_time_s: float | None) -> list[Block]:
+        sorter, blocks = self._sorters[raw.layout.channels], []
+        for part in sorter.sort(raw):
+            channels = part.layout.channels
+            stream = self._streams.get(channels) or self._new_stream(channels, sorter.shares[channels])
+            blocks += stream.convert(part, host_time_s)
+            self._streams[channels] = stream
+        return blocks
+
+    def _new_stream(self, channels: Channels, share: float) -> Conditioner:
+        if other := next((other for other in self._streams if set(other) & set(channels)), None):
+            raise InputError(
+                f"one part of the input has {' '.join(other)} and another {' '.join(channels)}: give parts with the "
+                "same channels, or one file for each sensor"
+            )
+        return Conditioner(self._options, self._options.rate_hz and self._options.rate_hz * share)

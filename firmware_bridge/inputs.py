@@ -1,0 +1,17 @@
+"""Internal face: the names of channels, units and protocols, and what a user may say about an input."""
+
+from firmware_bridge._columns.units import ACCEL_UNITS, GYRO_UNITS
+from firmware_bridge._protocols.registry import PROTOCOLS
+from firmware_bridge._read import InputName, column_roles
+from firmware_bridge._samples import CHANNELS, GYRO_CHANNELS, InputOptions
+
+__all__ = [
+    "ACCEL_UNITS",
+    "CHANNELS",
+    "GYRO_CHANNELS",
+    "GYRO_UNITS",
+    "PROTOCOLS",
+    "InputName",
+    "InputOptions",
+    "column_roles",
+]

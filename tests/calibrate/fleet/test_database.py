@@ -1,0 +1,109 @@
+"""The stored samples of version 1, and databases that cannot be used."""
+
+import contextlib
+import shutil
+import sqlite3
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks.rigs.gateways import DENSITY, fleet_json, rows, store
+from benchmarks.rigs.servers import free_ports
+from calibrate._cli.main import main
+from calibrate._fleet.database import marks, open_database
+from calibrate._upstream.messages import Parcel, StatusMessage, checked
+
+SAMPLES = Path(__file__).parent / "v1"
+
+
+def assert_is_the_sample(capsys, db):
+    listed, history = fleet_json(capsys, db)["devices"]["unit-1"], fleet_json(capsys, db, "--history")
+    assert (listed["snapshot"], listed["kind"], listed["samples"]) == ("5f0c2a9e:3", "simulated", 240000)
+    densities = [one["channels"]["gx"]["noise_density"]["value"] for one in history["snapshots"]]
+    assert densities == pytest.approx([DENSITY, 10**0.5 * DENSITY], rel=0.02)
+    assert [event["kind"] for event in history["events"]] == ["change"]
+    return listed
+
+
+def test_a_database_of_version_1_is_read_and_written(sqlite, capsys):
+    shutil.copy(SAMPLES / "fleet.sqlite", sqlite)
+    assert assert_is_the_sample(capsys, sqlite)["online"] is False
+    assert fleet_json(capsys, sqlite, "--rejected")["rejected"] == 1
+    assert main(["collect", str(SAMPLES / "folder"), "--db", sqlite, "--once"]) == 0
+    assert "0 stored, 2 repeated" in capsys.readouterr().err
+
+
+def test_a_new_database_has_the_tables_and_columns_of_version_1(db, capsys):
+    sample = sqlite3.connect(f"{(SAMPLES / 'fleet.sqlite').as_uri()}?immutable=1", uri=True)
+    with contextlib.closing(sample), contextlib.closing(open_database(db, writable=True)) as new, new.transaction():
+        for (table,) in sample.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+            cursor = sample.execute(f"SELECT * FROM {table}")
+            columns, content = [column[0] for column in cursor.description], cursor.fetchall()
+            new.run(f"DELETE FROM {table}")
+            new.run_many(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks(columns)})", content)
+            assert sorted(new.run(f"SELECT * FROM {table}")) == sorted(content)
+    assert_is_the_sample(capsys, db)
+
+
+def test_messages_of_version_1_are_read(sqlite, capsys):
+    assert main(["collect", str(SAMPLES / "folder"), "--db", sqlite, "--once"]) == 0
+    assert_is_the_sample(capsys, sqlite)
+    will = checked(Parcel("unit-1", "status", (SAMPLES / "status.msgpack").read_bytes()))
+    assert will == StatusMessage("unit-1", "5f0c2a9e", 1, 1, False)
+
+
+def test_a_later_schema_is_refused_and_left_alone(db, capsys):
+    with contextlib.closing(open_database(db, writable=True)) as database, database.transaction():
+        database.run("UPDATE ogmm_meta SET schema_version = 2")
+    for words in (["fleet"], ["collect", str(SAMPLES / "folder"), "--once"]):
+        assert main([*words, "--db", db]) == 2
+        assert "upgrade edge-ogmm" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("table", "told"), [(None, "Restore a copy"), ("ogmm_meta", "Restore a copy"), ("ogmm_snapshots", "--history")]
+)
+def test_a_damaged_database_gets_a_remedy(sqlite, table, told, tmp_path, capsys):
+    content = (SAMPLES / "fleet.sqlite").read_bytes()
+    Path(sqlite).write_bytes(content if table else content[: len(content) // 2])
+    if table:
+        with contextlib.closing(sqlite3.connect(sqlite)) as connection, connection:
+            connection.execute(f"DELETE FROM {table}")
+    assert main(["fleet", "unit-1", "--db", sqlite, "--out", str(tmp_path / "out")]) == 2
+    assert told in capsys.readouterr().err
+
+
+def test_a_path_with_odd_characters_is_only_a_path(tmp_path):
+    store(where := str(tmp_path / "new" / "a?mode=memory#%41.db"), [])
+    assert Path(where).exists()
+    assert rows(where, "SELECT schema_version FROM ogmm_meta") == [(1,)]
+
+
+@pytest.mark.parametrize(
+    ("where", "told"),
+    [
+        ("{tmp}/missing.db", "there is no database"),
+        ("{tmp}", "is a folder"),
+        ("{tmp}/text", "not a database"),
+        ("{tmp}/empty", "holds no fleet"),
+        ("mysql://me:hunter2@127.0.0.1/fleet", "--db takes"),
+        ("postgresql://me:hunter2@127.0.0.1:{port}/fleet", "cannot use the database postgresql://127.0.0.1"),
+        ("postgresql://me:hunter2%zz@127.0.0.1:{port}/fleet", "cannot be read"),
+        ("postgresql://me:a@hunter2@127.0.0.1:{port}/fleet", "cannot be read"),
+        ("postgresql://me:a/hunter2@127.0.0.1:{port}/fleet", "cannot be read"),
+    ],
+)
+def test_a_database_that_cannot_be_used_gets_one_message_with_no_password(where, told, tmp_path, capsys):
+    (tmp_path / "text").write_text("words " * 100)
+    (tmp_path / "empty").touch()
+    assert main(["fleet", "--db", where.format(tmp=tmp_path, port=free_ports(1)[0])]) == 2
+    said = capsys.readouterr().err
+    assert (told in said, "hunter2" in said, said.count("\n")) == (True, False, 1)
+    assert not (tmp_path / "missing.db").exists()
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    assert main(["fleet", "--db", "postgresql://127.0.0.1/fleet"]) == 2
+    assert "[postgres]" in capsys.readouterr().err

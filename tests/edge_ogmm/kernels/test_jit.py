@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLER = """
+from callee import offset
+from edge_ogmm.kernels import kernel
+
+@kernel
+def total(x):
+    return x + offset()
+"""
+CALLEE = "from edge_ogmm.kernels import kernel\n\n@kernel\ndef offset():\n    return {}\n"
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
+    script = "from caller import total; print(total(1), sum(total.stats.cache_hits.values()))"
+    command = [sys.executable, "-B", "-c", script]
+    return lambda: subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+
+def test_the_cache_is_used_repaired_and_renewed_when_a_callee_changes(run, tmp_path):
+    assert run() == ["2", "0"]
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        os.truncate(path, path.stat().st_size // 2)
+    assert run() == ["2", "0"]
+    assert run() == ["2", "1"]
+    (tmp_path / "callee.py").write_text(CALLEE.format(10))
+    assert run() == ["11", "0"]
