@@ -29,6 +29,21 @@ class InputOptions:
 
 
 @dataclass(frozen=True)
+class InputFinding:
+    """What the user must know about the input. `describe()["findings"]` lists them, and each joins its channels' own.
+
+    A caution or a refusal says that the numbers may be wrong, so it reaches the verdict, `ready` and every export.
+    A note is for what was handled, and leaves the numbers right.
+    """
+
+    code: str
+    status: Literal["note", "caution", "refused"]
+    reason: str
+    next_step: str
+    channels: tuple[str, ...] = ()  # empty: all of them
+
+
+@dataclass(frozen=True)
 class Layout:
     """How one stream is laid out at its source. A stream is a set of channels that are sampled together."""
 
@@ -44,6 +59,7 @@ class Layout:
     counter_modulus: int | None = None
     notes: tuple[str, ...] = ()  # warnings for the user, such as that the gyro is bias-compensated
     time_source: str | None = None  # the column or field that the ticks come from
+    findings: tuple[InputFinding, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from calibrate._api.calibration import Calibration
 from calibrate._noise.device import Device
+from calibrate._noise.result import DEFAULT_HORIZON_S
 from calibrate._noise.settings import Settings, checked_channels
 from firmware_bridge.inputs import CHANNELS
 
@@ -21,6 +22,7 @@ class Calibrator:
     `channels` names the columns, from gx gy gz (rad/s) and ax ay az (m/s²). `model` is "auto" or a sum such as
     "2*GM+WN", and `levels` limits the fit to the finest so many wavelet levels. `screen` leaves out knocks and follows
     changes. `robust` measures the noise without its outliers. `skip_s` ignores the start of the recording.
+    `horizon_s` is how long a filter must coast without aiding, for which `ready` is judged.
 
     The result does not depend on how the samples are split into calls. One thread at a time may use an instance.
     """
@@ -35,8 +37,9 @@ class Calibrator:
         screen: bool = True,
         robust: bool = False,
         skip_s: float = 0.0,
+        horizon_s: float = DEFAULT_HORIZON_S,
     ) -> None:
-        device = Device(Settings(model, levels, bool(screen), bool(robust), skip_s))
+        device = Device(Settings(model, levels, bool(screen), bool(robust), skip_s, horizon_s))
         device.open(checked_channels(channels), rate_hz)
         self._adopt(device)
 

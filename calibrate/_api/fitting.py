@@ -9,7 +9,7 @@ from calibrate._api.calibration import Calibration
 from calibrate._api.keywords import Samples, open_samples, parsed, seconds, title_of
 from calibrate._common.errors import NothingToCalibrateError
 from calibrate._noise.device import Device
-from calibrate._noise.result import why_nothing
+from calibrate._noise.result import DEFAULT_HORIZON_S, why_nothing
 from calibrate._noise.settings import Settings
 from calibrate._report.outputs import EXPORT_VALUES, Outputs
 
@@ -22,6 +22,7 @@ def fit(
     no_screen: bool = False,
     robust: bool = False,
     skip: float | str = 0.0,
+    horizon: float | str = DEFAULT_HORIZON_S,
     out: str | os.PathLike[str] | None = None,
     format: str | Sequence[str] | None = None,
     inflate_noise: float | None = None,
@@ -35,7 +36,9 @@ def fit(
     `duration`. Times are seconds, or text such as "10m". Wrong use and unreadable input raise ValueError, and input in
     which no channel can be fitted raises NothingToCalibrateError, each with the command's message.
     """
-    device = Device(Settings(model, levels, not no_screen, bool(robust), seconds("skip", skip)))
+    device = Device(
+        Settings(model, levels, not no_screen, bool(robust), seconds("skip", skip), seconds("horizon", horizon))
+    )
     blocks = open_samples(source, reading)
     exports = {"format": format, "inflate_noise": inflate_noise, "inflate_walk": inflate_walk, "rostopic": rostopic}
     chosen = {name: None if one is None else parsed(name, one, EXPORT_VALUES[name]) for name, one in exports.items()}

@@ -8,12 +8,12 @@ from typing import Any
 import firmware_bridge
 from calibrate._common.errors import UsageError
 from calibrate._common.flag_values import duration, positive_integer, positive_number
-from calibrate._noise.result import plain
+from calibrate._noise.result import DEFAULT_HORIZON_S, plain
 from calibrate._noise.settings import Settings
 from firmware_bridge import BlockReader
 from firmware_bridge.inputs import ACCEL_UNITS, GYRO_UNITS, PROTOCOLS, InputOptions, column_roles
 
-MODEL_FLAGS = ("model", "levels", "no_screen", "robust", "skip")
+MODEL_FLAGS = ("model", "levels", "no_screen", "robust", "skip", "horizon")
 _INPUT_FLAGS = ("rate", "gyro_unit", "accel_unit", "columns", "protocol", "topic")
 
 
@@ -50,13 +50,22 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--skip", type=duration, default=0.0, metavar="DURATION", help="leave out the warm-up, such as 10m"
     )
+    add_horizon_flag(group, DEFAULT_HORIZON_S)
+
+
+def add_horizon_flag(parser: argparse._ActionsContainer, default: float | None) -> None:
+    what = "how long your filter must coast without aiding; `ready` is judged for it"
+    usual = f"{default:g}s" if default else "as stored"
+    parser.add_argument(
+        "--horizon", type=duration, default=default, metavar="DURATION", help=f"{what} (default: {usual})"
+    )
 
 
 def settings(args: argparse.Namespace) -> Settings:
     """The model flags. A model that cannot be is refused here, before any input is read."""
     from calibrate._noise.device import Device
 
-    chosen = Settings(args.model, args.levels, not args.no_screen, args.robust, args.skip)
+    chosen = Settings(args.model, args.levels, not args.no_screen, args.robust, args.skip, args.horizon)
     try:
         Device(chosen)
     except ValueError as error:

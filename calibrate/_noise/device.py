@@ -92,6 +92,7 @@ class Device:
                 streams=summaries,
                 model=self.settings.model,
                 levels=self.settings.levels,
+                horizon_s=self.settings.horizon_s,
                 samples=self.samples,
                 duration_s=duration_s,
                 events=tuple(journal.events.values()),
@@ -134,7 +135,7 @@ class Device:
 
     @classmethod
     def restore(cls, data: bytes, settings: Settings | None = None) -> tuple["Device", dict[str, Any]]:
-        """The device and the `extra` stored with it. `settings` may choose another model or other levels."""
+        """The device and the `extra` stored with it. `settings` may choose another model, levels or horizon."""
         _, content = codec.unpack(data, KIND, VERSION)
         with codec.reading(KIND):
             self = cls(Settings(**content["settings"]))
@@ -151,7 +152,7 @@ class Device:
                 if was != now:
                     made = "with" if was else "without"
                     raise StateMismatchError(f"the stored state was made {made} {flag}: run {made} it, {_REMEDY}")
-            self.settings = dataclasses.replace(self.settings, model=settings.model, levels=settings.levels)
+            self.settings = dataclasses.replace(settings, skip_s=self.settings.skip_s)
         return self, extra
 
 

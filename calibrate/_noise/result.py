@@ -10,7 +10,12 @@ from typing import Any, Literal
 # The relative half-width that `time_needed_s` and the verdicts aim for.
 TARGET_PRECISION = 0.10
 
-Status = Literal["good", "incomplete", "caution", "refused"]
+# An axis is ready when its drift over the horizon is known to this relative half-width.
+READY_PRECISION = 0.25
+DEFAULT_HORIZON_S = 30.0
+
+# A note is never a verdict: it says something that needs no action.
+Status = Literal["good", "note", "incomplete", "caution", "refused"]
 EventKind = Literal["gap", "disturbance", "step", "change", "misfit"]
 
 
@@ -55,6 +60,50 @@ class Term:
     kind: str
     parameters: Mapping[str, Estimate]
     deviation: tuple[float, ...]  # this term alone, at the Allan curve's tau_s
+
+
+@dataclass(frozen=True)
+class NoiseSpectrum:
+    """In N's unit and convention, so that white noise lies at N. Empty until enough has been recorded."""
+
+    frequency_hz: tuple[float, ...] = ()
+    density: tuple[float, ...] = ()
+    corner_hz: float | None = None  # where the chip's filter has halved the power, if it does
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A line or a narrow resonance; the amplitude is that of a sine with the same power."""
+
+    frequency_hz: float
+    amplitude: float
+
+
+@dataclass(frozen=True)
+class GaussMarkov:
+    sigma: float  # in the steady state
+    correlation_time_s: float
+
+
+@dataclass(frozen=True)
+class FilterModel:
+    """White noise, a walk and up to three Gauss-Markov states, in continuous time. Tones are left out."""
+
+    noise_density: float
+    random_walk: float
+    gauss_markov: tuple[GaussMarkov, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The deviation of the integrated error, in the channel's unit times seconds, after `horizon_s` without aiding."""
+
+    horizon_s: float
+    value: float
+    low: float
+    high: float
+    precision: float  # half the interval's width over the value
+    time_needed_s: float  # further recording until READY_PRECISION
 
 
 @dataclass(frozen=True)
@@ -104,6 +153,12 @@ class ChannelResult:
     terms: tuple[Term, ...] = ()
     ranking: tuple[RankedModel, ...] = ()  # best first; empty unless the model was chosen automatically
     fit: Fit = Fit()
+    spectrum: NoiseSpectrum = NoiseSpectrum()
+    tones: tuple[Tone, ...] = ()
+    filter_model: FilterModel | None = None
+    drift: Drift | None = None  # as `filter_model` predicts it
+    ready: bool = False  # the drift is known to READY_PRECISION, and no finding puts the numbers in doubt
+    readiness: Finding | None = None  # why it is ready or not, and what to do
 
 
 @dataclass(frozen=True)

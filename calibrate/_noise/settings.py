@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from calibrate._common.errors import UsageError
+from calibrate._noise.result import DEFAULT_HORIZON_S
 from firmware_bridge.inputs import CHANNELS
 
 _RATES_HZ = (1e-3, 1e6)
+_HORIZONS_S = (0.1, 86400.0)
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Settings:
     screen: bool = True
     robust: bool = False
     skip_s: float = 0.0  # leave out the start of the recording
+    horizon_s: float = DEFAULT_HORIZON_S  # how long a filter must coast
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, str):
@@ -26,6 +29,13 @@ class Settings:
             raise UsageError(f"levels must be a whole number from 1 up, not {self.levels!r}")
         if not (isinstance(self.skip_s, Real) and 0 <= self.skip_s < math.inf):
             raise UsageError(f"the time to skip must be zero or more seconds, not {self.skip_s!r}")
+        checked_horizon(self.horizon_s)
+
+
+def checked_horizon(horizon_s: float) -> float:
+    if not (isinstance(horizon_s, Real) and _HORIZONS_S[0] <= float(horizon_s) <= _HORIZONS_S[1]):
+        raise UsageError(f"the horizon must be from {_HORIZONS_S[0]:g} s to a day, not {horizon_s!r}")
+    return float(horizon_s)
 
 
 def checked_rate(rate_hz: float) -> float:

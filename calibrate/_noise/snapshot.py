@@ -10,7 +10,7 @@ from calibrate._noise.analysis.describe import describe
 from calibrate._noise.analysis.solve import adopt, checked_model, solution_state, solve
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.journal import event_state, importance, load_event
-from calibrate._noise.result import ChannelResult, Event, NoiseResult, Regime
+from calibrate._noise.result import DEFAULT_HORIZON_S, ChannelResult, Event, NoiseResult, Regime
 from calibrate._noise.settings import checked_channels
 from edge_ogmm import codec
 
@@ -39,6 +39,7 @@ class Snapshot:
     sequence: int = 0
     created_unix_s: float = 0.0
     health: Mapping[str, Any] = field(default_factory=dict)
+    horizon_s: float = DEFAULT_HORIZON_S
 
     def result(self, threads: bool = False) -> NoiseResult:
         """From the stored fits. A copy with another `model` or other `levels` is fitted anew from the sums."""

@@ -24,9 +24,17 @@ def engine():
     return calibrator(*samples.T, times_s=times_s)
 
 
+def known_keys(new, old):
+    """`new` without the keys that were added since `old`."""
+    if isinstance(old, dict):
+        return {key: known_keys(new[key], old[key]) for key in old}
+    return [known_keys(*pair) for pair in zip(new, old, strict=True)] if isinstance(old, list) else new
+
+
 def test_a_version_1_snapshot_opens_with_its_result():
     snapshot = Snapshot.load((SAMPLES / "snapshot-1.msgpack").read_bytes())
-    assert_close(snapshot.result().to_dict(), json.loads((SAMPLES / "result-1.json").read_text()))
+    expected = json.loads((SAMPLES / "result-1.json").read_text())
+    assert_close(known_keys(snapshot.result().to_dict(), expected), expected)
     assert dataclasses.replace(snapshot, model="WN+FL").result().channels["gx"].model == "WN+FL"
 
 
