@@ -24,11 +24,11 @@ def explaining_compilation() -> AbstractContextManager[None]:
     return preload.on_compile(functools.cache(lambda: _log.info(preload.COMPILING)))
 
 
-def print_table(result: NoiseResult, heading: str | None = None) -> None:
+def print_table(result: NoiseResult, heading: str | None = None, *, verbose: bool = False) -> None:
     console = Console()
     if heading:
         console.rule(Text(heading))
-    console.print(result_view(result))
+    console.print(result_view(result, verbose))
 
 
 def write_files(outputs: Outputs, result: NoiseResult, device: Device, title: str) -> None:

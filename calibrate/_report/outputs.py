@@ -32,6 +32,12 @@ MAX_INFLATION = 1000.0
 _ROS_NAME = re.compile(r"[A-Za-z/~][A-Za-z0-9_/]{0,254}")
 
 
+def add_verbose_flag(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="print every interval, model, event and finding, not one screen"
+    )
+
+
 def add_export_flags(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--format",

@@ -13,7 +13,7 @@ from calibrate._report import phrases, units
 from calibrate._report.comparison import Run, comparable
 from calibrate._report.verdict import judge
 
-STATUS_STYLES = {"good": "green", "incomplete": "cyan", "caution": "yellow", "refused": "red"}
+STATUS_STYLES = {"good": "green", "note": "default", "incomplete": "cyan", "caution": "yellow", "refused": "red"}
 
 # More would push the numbers off the screen; the page and the JSON list the rest.
 EVENTS_SHOWN = 5
@@ -23,7 +23,7 @@ MakeText = Callable[..., Text]
 Section = Iterable[RenderableType]
 
 
-def result_view(result: NoiseResult) -> RenderableType:
+def result_view(result: NoiseResult, verbose: bool = False) -> RenderableType:
     """The estimates, the models, what happened, and last, where the eye lands, the verdict."""
     fitted = {name: channel for name, channel in result.channels.items() if channel.verdict.status != "refused"}
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from calibrate._noise.result import ChannelResult, Finding, NoiseResult, Status
 from calibrate._report.phrases import listed
 
-GRAVEST_FIRST: tuple[Status, ...] = ("refused", "caution", "incomplete", "good")
+GRAVEST_FIRST: tuple[Status, ...] = ("refused", "caution", "incomplete", "note", "good")
 
 _HEADLINES = {
     "refused": "Nothing here can be calibrated",
