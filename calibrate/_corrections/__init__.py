@@ -1,0 +1,1 @@
+"""Bias, scale, misalignment and temperature: their estimators, the stored correction, and applying it."""
