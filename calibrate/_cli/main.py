@@ -19,9 +19,13 @@ COMMANDS = {
     "inspect": "show how a file or port is understood, without fitting",
     "status": "show the result and health kept in a state folder",
     "report": "write the report and exports from stored state",
+    "poses": "find bias, scale and misalignment from poses placed by hand",
+    "thermal": "find how the bias changes with temperature",
+    "apply": "write the corrected samples of a recording",
     "simulate": "simulate an IMU, to a file or a pseudo-terminal",
     "collect": "store the snapshots that gateways send upstream",
     "fleet": "list the latest result of every device",
+    "compile": "build the kernels ahead of time, for a quick start in little memory",
 }
 _EPILOG = """\
 `edge-ogmm COMMAND --help` lists a command's flags.

@@ -10,6 +10,7 @@ from edge_ogmm._numerics.checks import floats, probability
 from edge_ogmm._numerics.step import advance, quadratic
 from edge_ogmm._ogmm.solve import bounded_step
 from edge_ogmm._ogmm.update import MomentSummary
+from edge_ogmm.distributions import chi2_quantile, chi2_tail
 from edge_ogmm.kernels import Array
 from edge_ogmm.moments._base import Bounds
 
@@ -117,9 +118,7 @@ def sargan_hansen(summary: MomentSummary, bounds: Bounds) -> float:
 
 
 def chi_squared(name: str, value: float, dof: int) -> Statistic:
-    from scipy.special import chdtrc
-
-    return Statistic(name, value, dof, float(chdtrc(dof, value)))
+    return Statistic(name, value, dof, chi2_tail(dof, value))
 
 
 def unavailable(name: str, dof: int, reason: str) -> Statistic:
@@ -127,9 +126,7 @@ def unavailable(name: str, dof: int, reason: str) -> Statistic:
 
 
 def _chi_squared_quantile(dof: int, level: float) -> float:
-    from scipy.special import chdtri
-
-    return float(chdtri(dof, 1 - probability(level, "level")))
+    return chi2_quantile(dof, 1 - probability(level, "level"))
 
 
 def _covariance_factor(summary: MomentSummary) -> Array:
