@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from firmware_bridge._columns import assign
 from firmware_bridge._columns.assign import Columns
 from firmware_bridge._columns.names import read_name, sensor_of_file
-from firmware_bridge._logs.reading import FileReading, library
+from firmware_bridge._logs.reading import FileReading, cut_short, library
 from firmware_bridge._logs.source import ByteSource
 from firmware_bridge._samples import InputError, RawBlock
 
@@ -49,7 +49,7 @@ def read_npy(reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
         reading.share = done / shape[0]
         yield _block(columns, table)
     if done < shape[0]:
-        reading.warnings.append(f"The file is cut short: it holds {done} of its {shape[0]} rows.")
+        reading.report(cut_short(f"The file is cut short: it holds {done} of its {shape[0]} rows."))
 
 
 def _lies_on_its_side(shape: Sequence[int]) -> bool:

@@ -13,7 +13,7 @@ from firmware_bridge._extras import optional
 from firmware_bridge._logs.dataflash import IMU_NAME, imu_messages
 from firmware_bridge._logs.reading import BATCH, FileReading, library, refuse_columns
 from firmware_bridge._logs.ulog_pieces import ulog_pieces
-from firmware_bridge._samples import ACCEL_CHANNELS, CHANNELS, GYRO_CHANNELS, InputError, Layout, RawBlock
+from firmware_bridge._samples import ACCEL_CHANNELS, CHANNELS, GYRO_CHANNELS, InputError, InputFinding, Layout, RawBlock
 
 _XYZ = ("x", "y", "z")
 _COMBINED = tuple(f"{vector}[{axis}]" for vector in ("gyro_rad", "accelerometer_m_s2") for axis in range(3))
@@ -114,7 +114,8 @@ def _choose(found: list[Topic], names: list[str], reading: FileReading) -> list[
     first = {name: min(topic for topic in found if topic[0] == name) for name, _ in found}
     chosen = [first[names[0]]] if names[0] in first else [first[name] for name in names[1:] if name in first]
     if any(topic[0] == other[0] and topic != other for topic in chosen for other in found):
-        reading.warnings.append(f"Read {', '.join(map(_label, chosen))}; --topic chooses among {choices}.")
+        read = f"Read {', '.join(map(_label, chosen))}."
+        reading.report(InputFinding("several_imus", "note", read, f"--topic chooses among {choices}."))
     return chosen
 
 

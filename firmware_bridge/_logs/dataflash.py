@@ -48,8 +48,8 @@ def _records(reading: FileReading, lengths: dict[int, int]) -> Iterator[bytes]:
             while at < stop:
                 end = at + lengths.get(data[at + 2], 0) if data.startswith(_SYNC, at) else at
                 if at < end <= len(data) and _SYNC.startswith(data[end : end + 2]):
-                    if skipping and DAMAGED not in reading.warnings:  # padding at the very end is no damage
-                        reading.warnings.append(DAMAGED)
+                    if skipping:  # padding at the very end is no damage
+                        reading.report(DAMAGED)
                     yield data[at:end]
                     at, skipping = end, False
                 else:

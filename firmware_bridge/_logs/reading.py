@@ -5,21 +5,29 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from firmware_bridge._samples import InputError, InputOptions
+from firmware_bridge._samples import InputError, InputFinding, InputOptions
 
 BATCH = 8192  # messages gathered into one block
-DAMAGED = "Damaged parts of the log were skipped."
+DAMAGED = InputFinding("damaged", "note", "Damaged parts of the log were skipped.", "")
 
 
 @dataclass
 class FileReading:
-    """One file being read. The reader keeps `share` and `warnings` up to date."""
+    """One file being read. The reader keeps `share` and `findings` up to date."""
 
     path: str
     options: InputOptions
     share: float = 0.0  # of the file that is done
     topic: str | None = None  # the ROS topic that was read
-    warnings: list[str] = field(default_factory=list)
+    findings: list[InputFinding] = field(default_factory=list)
+
+    def report(self, finding: InputFinding) -> None:
+        if finding not in self.findings:
+            self.findings.append(finding)
+
+
+def cut_short(reason: str) -> InputFinding:
+    return InputFinding("cut_short", "note", reason, "Copy the file again if there should be more.")
 
 
 @contextlib.contextmanager

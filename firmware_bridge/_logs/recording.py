@@ -10,11 +10,11 @@ from typing import Any
 
 from firmware_bridge._columns import assign
 from firmware_bridge._logs import arrays, autopilots, ros
-from firmware_bridge._logs.reading import FileReading
+from firmware_bridge._logs.reading import FileReading, cut_short
 from firmware_bridge._logs.source import ByteSource
 from firmware_bridge._pipeline.pipeline import Pipeline
 from firmware_bridge._protocols.registry import make_decoder, recognise
-from firmware_bridge._samples import Block, Decoder, InputError, InputOptions, Losses, RawBlock
+from firmware_bridge._samples import Block, Decoder, InputError, InputFinding, InputOptions, Losses, RawBlock
 
 _PATIENCE_BYTES = 1 << 20  # without a sample, before a file is refused
 _PIECE_BYTES = 1 << 16
@@ -77,10 +77,12 @@ class Recording:
 
     def describe(self) -> dict[str, Any]:
         """As `Pipeline.describe`, with the files and the decoders' losses."""
-        description = self._pipeline.describe()
         names = ["stdin" if path == "-" else _printable(Path(path).name) for path in self._paths]
-        for name, reading in zip(names, self._readings, strict=False):
-            description["warnings"] += [f"{name}: {text}" if len(names) > 1 else text for text in reading.warnings]
+        description = self._pipeline.describe(
+            dataclasses.replace(finding, reason=f"{name}: {finding.reason}") if len(names) > 1 else finding
+            for name, reading in zip(names, self._readings, strict=False)
+            for finding in reading.findings
+        )
         if len(names) > _MOST_FILES_LISTED:
             names[_MOST_FILES_LISTED - 1 :] = [f"and {len(names) - _MOST_FILES_LISTED + 1} more"]
         if topic := next((reading.topic for reading in self._readings if reading.topic), None):
@@ -105,7 +107,8 @@ class Recording:
         with ByteSource(reading.path) as source:
             self._source = source
             yield from self._open(reading, source)
-            reading.warnings += source.warnings
+            if source.is_cut_short:
+                reading.report(cut_short("The compressed file is cut short; what it holds was read."))
 
     def _open(self, reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
         if not source.head:
@@ -133,7 +136,8 @@ class Recording:
         unknown = f"holds no {protocol} frames with IMU samples: check --protocol"
         yield from self._decode(decoder, source.chunks(), reading, unknown)
         if decoder.losses.bad_frames:
-            reading.warnings.append(f"Damaged frames were skipped: {decoder.losses.bad_frames}.")
+            reason = f"Damaged frames were skipped: {decoder.losses.bad_frames}."
+            reading.report(InputFinding("damaged", "note", reason, ""))
 
     def _text(self, reading: FileReading, source: ByteSource) -> Iterator[RawBlock]:
         from firmware_bridge._text.decoder import TextDecoder  # loads Numba, which the other formats do not need
@@ -151,7 +155,8 @@ class Recording:
             )
         if decoder.losses.bad_frames:
             count, first = decoder.losses.bad_frames, decoder.first_malformed
-            reading.warnings.append(f"Malformed lines were skipped: {count}, the first being {first!r}.")
+            reason = f"Malformed lines were skipped: {count}, the first being {first!r}."
+            reading.report(InputFinding("damaged", "note", reason, ""))
 
     def _decode(
         self, decoder: Decoder, chunks: Iterator[bytes], reading: FileReading, unknown: str

@@ -44,7 +44,7 @@ class ByteSource:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self.warnings: list[str] = []
+        self.is_cut_short = False
         self._file = sys.stdin.buffer if path == "-" else open(path, "rb")  # noqa: SIM115
         self.is_file = path != "-" and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
         self.head = self._file.read(_HEAD_BYTES)
@@ -55,7 +55,7 @@ class ByteSource:
             if re.match(magic, self.head):
                 self._stream, self.compressed = decompressor(self._stored), True
                 self.head = self.read(_HEAD_BYTES)
-                self._stream = _Replayed(self.head, self._stream if not self.warnings else io.BytesIO())
+                self._stream = _Replayed(self.head, self._stream if not self.is_cut_short else io.BytesIO())
                 break
 
     def __enter__(self) -> "ByteSource":
@@ -71,7 +71,7 @@ class ByteSource:
         return self._stored.position
 
     def read(self, size: int = _CHUNK_BYTES) -> bytes:
-        """`size` bytes, or fewer at the end. What a cut archive holds is kept, with a warning."""
+        """`size` bytes, or fewer at the end. What a cut archive holds is kept."""
         parts = []
         try:
             # A decompressor loses the piece that it was working on when it meets the cut, so pieces are small.
@@ -80,7 +80,7 @@ class ByteSource:
                 size -= len(data)
         except EOFError:
             self._stream = io.BytesIO()
-            self.warnings.append("The compressed file is cut short; what it holds was read.")
+            self.is_cut_short = True
         except (zlib.error, lzma.LZMAError, OSError) as error:
             if not self.compressed:
                 raise

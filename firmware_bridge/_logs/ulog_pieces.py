@@ -46,7 +46,7 @@ def _records(reading: FileReading) -> Iterator[bytes]:
             while at + _RECORD_HEADER.size <= len(data):
                 length, kind = _RECORD_HEADER.unpack_from(data, at)
                 if lost or kind not in _TYPES:
-                    reading.warnings[:] = dict.fromkeys([*reading.warnings, DAMAGED])
+                    reading.report(DAMAGED)
                     found = data.find(_SYNC, at)
                     at, lost = (max(at, len(data) - len(_SYNC)), True) if found < 0 else (found, False)
                     if lost:

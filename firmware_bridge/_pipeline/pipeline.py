@@ -1,11 +1,13 @@
 """Raw blocks to blocks in SI units on a repaired clock. Ports and files go through the same one."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from firmware_bridge import _blocks
 from firmware_bridge._pipeline.conditioner import Conditioner, first_look
+from firmware_bridge._pipeline.findings import about, describe_findings
 from firmware_bridge._pipeline.sorter import Sorter
-from firmware_bridge._samples import Block, InputError, InputOptions, RawBlock
+from firmware_bridge._samples import Block, InputError, InputFinding, InputOptions, RawBlock
 
 Channels = tuple[str, ...]
 
@@ -18,6 +20,7 @@ class Pipeline:
         self._unsorted: dict[Channels, list[tuple[RawBlock, float | None]]] = {}
         self._sorters: dict[Channels, Sorter] = {}
         self._streams: dict[Channels, Conditioner] = {}
+        self._declared: dict[Channels, dict[InputFinding, None]] = {}  # by the layouts of each stream
 
     def condition(self, raw: RawBlock, host_time_s: float | None = None) -> list[Block]:
         """The blocks that are ready. `host_time_s` is time.monotonic() at arrival, for live input only."""
@@ -41,16 +44,26 @@ class Pipeline:
         self._sorters.clear()
         return blocks + [block for stream in self._streams.values() for block in stream.end_part()]
 
-    def describe(self) -> dict[str, Any]:
-        """How the input was understood, as JSON-able data."""
+    def describe(self, others: Iterable[InputFinding] = ()) -> dict[str, Any]:
+        """How the input was understood, as JSON-able data. `others` are the findings of whoever read it."""
         streams = [stream.describe() for stream in self._streams.values()]
         formats = dict.fromkeys(stream.pop("format") for stream in streams)
-        warnings = dict.fromkeys(text for stream in self._streams.values() for text in stream.warnings())
+        every_channel = [channel for channels in self._streams for channel in channels]
+        findings = describe_findings([*self._findings(every_channel), *others], every_channel)
+        return {"format": ", ".join(formats) or None, "streams": streams, **findings}
+
+    def _findings(self, every_channel: list[str]) -> Iterator[InputFinding]:
+        for channels, stream in self._streams.items():
+            yield from about(channels, self._declared[channels])
+            if hasattr(stream, "findings"):
+                yield from about(channels, stream.findings())
+            else:
+                yield from (InputFinding("input", "note", text, "") for text in stream.warnings())
         for sensor, unit in (("gyro", self._options.gyro_unit), ("accel", self._options.accel_unit)):
-            found = any(channel[0] == sensor[0] for channels in self._streams for channel in channels)
-            if unit and streams and not found and not self._options.columns:
-                warnings[f"--{sensor}-unit was given, but no such channel was found; --columns names them."] = None
-        return {"format": ", ".join(formats) or None, "streams": streams, "warnings": list(warnings)}
+            found = any(channel[0] == sensor[0] for channel in every_channel)
+            if unit and every_channel and not found and not self._options.columns:
+                reason = f"--{sensor}-unit was given, but no such channel was found."
+                yield InputFinding("unused_unit", "note", reason, "If the input has them, name them with --columns.")
 
     def _sort_all(self) -> list[Block]:
         return [block for channels in list(self._unsorted) for block in self._sort(channels)]
@@ -68,6 +81,7 @@ class Pipeline:
             stream = self._streams.get(channels) or self._new_stream(channels, sorter.shares[channels])
             blocks += stream.convert(part, host_time_s)
             self._streams[channels] = stream
+            self._declared.setdefault(channels, {}).update(dict.fromkeys(part.layout.findings))
         return blocks
 
     def _new_stream(self, channels: Channels, share: float) -> Conditioner:

@@ -15,6 +15,7 @@ from firmware_bridge._extras import optional
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
 from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
+from firmware_bridge._samples import InputFinding
 
 VERSION_2 = 0xFD
 SIGNED, SIGNATURE_BYTES = 0x01, 13
@@ -24,11 +25,22 @@ ACCEL_UPDATED, GYRO_UPDATED = 0x07, 0x38
 
 # By message id, best first: HIGHRES_IMU is not rounded, and the last two are the autopilot's other IMUs.
 _IMU_MESSAGES = {HIGHRES_IMU: 0, 26: 1, 27: 1, 116: 2, 129: 3}
-_TELEMETRY_NOTE = (
-    "MAVLink telemetry is filtered and thinned by the autopilot, so its noise is not the sensor's own: prefer the "
-    "autopilot's log of raw IMU data."
+_USE_THE_LOG = "Fit the autopilot's own log of raw IMU data instead."
+_TELEMETRY = InputFinding(
+    "thinned",
+    "caution",
+    "MAVLink telemetry is filtered and thinned by the autopilot, so its noise is not the sensor's own.",
+    _USE_THE_LOG,
 )
-_RAW_IMU_NOTE = " RAW_IMU is read as mrad/s and mg, which is what ArduPilot sends."
+_FINDINGS = {
+    "HIGHRES_IMU": InputFinding(
+        "bias_corrected",
+        "caution",
+        "PX4 subtracts its estimator's bias from HIGHRES_IMU, which hides the drift.",
+        _USE_THE_LOG,
+    ),
+    "RAW_IMU": InputFinding("assumed_unit", "note", "RAW_IMU is read as mrad/s and mg, as ArduPilot sends it.", ""),
+}
 _MICROSECONDS, _MILLISECONDS = TimeField("time_usec", 1e-6), TimeField("time_boot_ms", 1e-3, modulus=2**32)
 
 # MAVLink's CRC is the mirror image of the one in binascii.
@@ -110,8 +122,8 @@ class MavlinkDecoder(VendorDecoder):
 @lru_cache(maxsize=64)
 def _outputs(number: int, name: str, sender: tuple[int, int, int]) -> tuple[Output, Output]:
     rank = 256 * _IMU_MESSAGES[number] + sender[2]
-    note = _TELEMETRY_NOTE + (_RAW_IMU_NOTE if name == "RAW_IMU" else "")
+    findings = (_TELEMETRY, _FINDINGS[name]) if name in _FINDINGS else (_TELEMETRY,)
     return (
-        Output("gyro", f"{name} gyro", "rad/s", rank, note, sender),
-        Output("accel", f"{name} acc", "m/s^2" if number == HIGHRES_IMU else "mg", rank, note, sender),
+        Output("gyro", f"{name} gyro", "rad/s", rank, findings, sender),
+        Output("accel", f"{name} acc", "m/s^2" if number == HIGHRES_IMU else "mg", rank, findings, sender),
     )

@@ -7,6 +7,7 @@ from itertools import accumulate
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
 from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
+from firmware_bridge._samples import InputFinding
 
 SENSOR_SET = 0x80  # other sets use the same field descriptors for other things
 INTERNAL_TIME, OVER_RANGE, BASE_TICKS, REFERENCE_TIME = 0x0E, 0x18, 0xD1, 0xD5
@@ -14,12 +15,17 @@ GPS_TIMES = (0x12, 0xD3)
 CLIPPING_BITS = 0x77
 WEEK_S = 604_800
 
-_COUNTS_NOTE = "The device sends raw counts only, so results are in counts: switch on Scaled Gyro and Scaled Accel."
+_COUNTS = InputFinding(
+    "counts",
+    "note",
+    "The device sends raw counts only, so results are in counts.",
+    "Switch on Scaled Gyro and Scaled Accel.",
+)
 _OUTPUTS = {
     0x04: Output("accel", "scaled accel", "g"),
     0x05: Output("gyro", "scaled gyro", "rad/s"),
-    0x01: Output("accel", "raw accel", "raw", rank=1, note=_COUNTS_NOTE),
-    0x02: Output("gyro", "raw gyro", "raw", rank=1, note=_COUNTS_NOTE),
+    0x01: Output("accel", "raw accel", "raw", rank=1, findings=(_COUNTS,)),
+    0x02: Output("gyro", "raw gyro", "raw", rank=1, findings=(_COUNTS,)),
 }
 _REFERENCE_CLOCK = TimeField("reference time", 1e-9)
 _INTERNAL_CLOCK = TimeField("internal time", 1 / 62500, modulus=2**32, rank=1)

@@ -8,19 +8,20 @@ and to find a clock. The choice then stands, so that different signals are never
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS, Layout, RawBlock
+from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS, InputFinding, Layout, RawBlock
 
 NEARLY_ALL = 0.8  # of a survey's messages: leaves room for damage, yet tells apart rates that differ by a quarter
 FEWEST_SIGHTINGS = 3  # fewer could be garbage that passed an 8-bit check
 SHORT_SURVEY = 9  # messages, when they leave nothing to choose: under a second at 10 Hz
 STALLED_AFTER = 1000  # messages with a sensor's other outputs but not the chosen one: the device was reconfigured
+_CHANNELS = {"gyro": GYRO_CHANNELS, "accel": ACCEL_CHANNELS}
 
 
 class Output(NamedTuple):
@@ -30,7 +31,7 @@ class Output(NamedTuple):
     name: str  # as the vendor calls it
     unit: str
     rank: int = 0  # the lowest is the best for noise estimation
-    note: str | None = None  # a warning for whoever ends up using it
+    findings: tuple[InputFinding, ...] = ()  # for whoever ends up using it
     origin: object = None  # tells apart messages that hold the same signal at their own rates
 
 
@@ -193,7 +194,7 @@ def _layout(protocol: str, outputs: list[Output], clock: TimeField | None) -> La
     units = {output.sensor: output.unit for output in outputs}
     return Layout(
         format=protocol,
-        channels=(GYRO_CHANNELS if "gyro" in units else ()) + (ACCEL_CHANNELS if "accel" in units else ()),
+        channels=tuple(channel for output in outputs for channel in _CHANNELS[output.sensor]),
         sources=tuple(f"{output.name} {axis}" for output in outputs for axis in "xyz"),
         gyro_unit=units.get("gyro"),
         accel_unit=units.get("accel"),
@@ -201,5 +202,7 @@ def _layout(protocol: str, outputs: list[Output], clock: TimeField | None) -> La
         tick_modulus=clock.modulus if clock else None,
         clock="device" if clock else "unknown",
         time_source=clock.name if clock else None,
-        notes=tuple(dict.fromkeys(output.note for output in outputs if output.note)),
+        findings=tuple(
+            replace(finding, channels=_CHANNELS[output.sensor]) for output in outputs for finding in output.findings
+        ),
     )

@@ -10,14 +10,19 @@ from typing import Literal, NamedTuple
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
 from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import INT64_MASK, VendorDecoder
+from firmware_bridge._samples import InputFinding
 
 BINARY_SYNC = 0xFA
 LONGEST_SENTENCE, LONGEST_PACKET = 256, 4096
 COMMON, TIME, IMU, GNSS, ATTITUDE, INS, GNSS2 = range(7)
 
-_COMPENSATED_NOTE = (
-    "The VectorNav's own filter has removed its bias estimate from these samples, which hides the drift being "
-    "measured: switch to $VNIMU ($VNWRG,06,19) or to the uncompensated binary fields."
+# The device ignores a command that lacks its ending. XX stands in for the checksum.
+_SEND_VNIMU = "send the line $VNWRG,06,19*XX for $VNIMU sentences"
+_COMPENSATED = InputFinding(
+    "bias_corrected",
+    "caution",
+    "The VectorNav's own filter has removed its bias estimate from these samples, which hides the drift.",
+    f"Switch to the uncompensated binary fields, or {_SEND_VNIMU}.",
 )
 
 # A binary packet has no length field: its size is the sum of those of the fields named in its header.
@@ -89,7 +94,7 @@ def _output(sensor: _Sensor, name: str, compensated: bool, origin: bytes) -> Out
     # Uncompensated comes first, then binary, which has all the digits and can carry the time.
     rank = 2 * compensated + name.startswith("$")
     unit = "rad/s" if sensor == "gyro" else "m/s^2"
-    return Output(sensor, f"{name} {sensor}", unit, rank, _COMPENSATED_NOTE if compensated else None, origin)
+    return Output(sensor, f"{name} {sensor}", unit, rank, (_COMPENSATED,) if compensated else (), origin)
 
 
 _SENTENCE_OUTPUTS = {
@@ -190,10 +195,7 @@ class VectorNavDecoder(VendorDecoder):
     name = "vectornav"
     # Line ends are padding, because loggers rewrite them: CR LF, LF, or CR CR LF.
     framing = Framing(re.compile(rb"[\xfa$]"), _measure, convincing_run=3, padding=3)
-    remedy = (
-        "send $VNWRG,06,19 for $VNIMU sentences, or put TimeStartup, UncompAccel and UncompGyro in a binary output "
-        "(register 75)"
-    )
+    remedy = f"{_SEND_VNIMU}, or put TimeStartup, UncompAccel and UncompGyro in a binary output (register 75)"
     survey_length = 64  # finds a better output that is twenty times slower; 1.6 s at the factory's 40 Hz
 
     def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:

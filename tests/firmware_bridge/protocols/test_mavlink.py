@@ -37,7 +37,7 @@ def test_raw_imu_among_other_messages(kind):
     np.testing.assert_allclose(decoded.only.si[0], [1e-3, 2e-3, 3e-3, 0.0980665, 0.196133, -9.80665])
     assert decoded.only.ticks.tolist() == [20_000 * index for index in range(20)]
     assert np.isnan(decoded.only.temperature_c).all()
-    assert "filtered" in decoded.only.layout.notes[0]
+    assert "filtered" in decoded.only.layout.findings[0].reason
     assert decoded.losses.skipped_bytes == 0
 
 

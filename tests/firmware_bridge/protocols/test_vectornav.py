@@ -52,7 +52,7 @@ def uncompensated(index):
 def test_sentences(body, values, compensated):
     stream = Decoded("auto", sentence(body) * 5).only
     assert stream.values.tolist() == [values] * 5
-    assert any("$VNIMU" in note for note in stream.layout.notes) == compensated
+    assert any("$VNWRG,06,19*XX" in finding.next_step for finding in stream.layout.findings) == compensated
 
 
 @pytest.mark.parametrize("end", ["\r\n", "\n", "\r", "\r\r\n"])
@@ -86,7 +86,7 @@ def test_interleaved_binary_wins_even_when_it_is_the_slower():
     data = b"".join(sentence(YMR) * 4 + uncompensated(index) for index in range(60))
     decoded = Decoded("auto", data, range(0, len(data), 7))
     assert decoded.only.values.tolist() == [[21, 22, 23, 24, 25, 26]] * 60
-    assert (decoded.only.layout.notes, decoded.only.temperature_c[0], decoded.losses.bad_frames) == ((), 33, 0)
+    assert (decoded.only.layout.findings, decoded.only.temperature_c[0], decoded.losses.bad_frames) == ((), 33, 0)
 
 
 def test_uncompensated_text_beats_compensated_binary():
@@ -94,7 +94,7 @@ def test_uncompensated_text_beats_compensated_binary():
     assert Decoded("vectornav", (compensated + sentence(IMU)) * 9).only.values[0, 0] == 11
     stream = Decoded("vectornav", compensated * 9).only
     assert stream.values[0].tolist() == [1, 2, 3, 4, 5, 6]
-    assert len(stream.layout.notes) == 1
+    assert {(finding.code, finding.status) for finding in stream.layout.findings} == {("bias_corrected", "caution")}
 
 
 def test_of_two_binary_outputs_with_the_same_fields_the_faster_is_used():
@@ -117,7 +117,7 @@ def test_satellite_lists_of_changing_length():
 def test_attitude_alone_gets_advice(data):
     decoded = Decoded("auto", data * 10)
     assert decoded.streams == []
-    assert "$VNWRG,06,19" in decoded.advice
+    assert "$VNWRG,06,19*XX" in decoded.advice
 
 
 @given(st.lists(st.tuples(st.sampled_from(["VNIMU", "VNGYR", "VNRRG", "VNRRG,54"]), st.text(",,,1.-en", max_size=40))))
