@@ -2,7 +2,27 @@
 
 import contextlib
 import os
+import tempfile
 from pathlib import Path
+
+from calibrate._common.errors import UsageError
+
+
+def require_writable(folder: Path) -> None:
+    """Makes the folder that --out names, and tries it, so that hours of recording do not end at a bad path."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise UsageError(f"cannot write to {folder} ({cause}): give --out a folder that you can write to") from error
+
+
+def write_file(folder: Path, name: str, content: bytes) -> Path:
+    """Replaces the file whole, so that a full disk leaves the earlier one as it was."""
+    folder.mkdir(parents=True, exist_ok=True)
+    replace_file(folder / name, content, folder / f".{name}.{os.getpid()}.partial")
+    return folder / name
 
 
 def replace_file(path: Path, content: bytes, partial: Path, previous: Path | None = None) -> None:

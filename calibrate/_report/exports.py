@@ -8,17 +8,16 @@ import csv
 import io
 import json
 import math
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from calibrate._common import numerals
 from calibrate._noise.result import NoiseResult
 from calibrate._report import phrases, units
 from calibrate._report.filter_noise import PLACEHOLDER, FilterValue, Inflation, four_values, single_axis
 from calibrate._report.verdict import judge
-
-COMMENT_WIDTH = 100
+from calibrate._report.yaml_text import comment, diagonal, real
 
 # In the order of `four_values`.
 KALIBR_KEYS = (
@@ -32,6 +31,15 @@ _CONTINUOUS = "continuous-time densities, as standard deviations, from the worst
 _OPENCV_HEAD = "%YAML:1.0\n"
 
 
+class Intrinsics(Protocol):
+    """A correction of scale and misalignment, as lines of YAML."""
+
+    def kalibr_lines(self) -> list[str]: ...
+
+    def openvins_lines(self) -> list[str]:
+        """`model`, `Tw`, `R_IMUtoGYRO`, `Ta`, `R_IMUtoACC` and `Tg`, not indented."""
+
+
 @dataclass(frozen=True)
 class Export:
     """What an exported file is made from."""
@@ -40,6 +48,7 @@ class Export:
     title: str
     inflation: Inflation
     rostopic: str
+    intrinsics: Intrinsics | None = None
 
     @property
     def values(self) -> list[FilterValue]:
@@ -58,7 +67,8 @@ class Export:
 
 def kalibr(export: Export) -> str:
     convention = f"Kalibr's imu.yaml. Convention: {_CONTINUOUS} Kalibr discretises them itself, with update_rate."
-    return _document(export, convention, _kalibr_lines(export))
+    intrinsics = export.intrinsics.kalibr_lines() if export.intrinsics else []
+    return _document(export, convention, [*_kalibr_lines(export), "", *intrinsics])
 
 
 def openvins(export: Export) -> str:
@@ -67,11 +77,9 @@ def openvins(export: Export) -> str:
         "step's dt."
     )
     lines = [*_kalibr_lines(export), ""]
-    lines += _comment("Not measured: the rest describes an ideal IMU. Keep your own values if you have them.")
-    lines += ["time_offset: 0.0", 'model: "kalibr"', *_diagonal("T_i_b", ["1.0"] * 4)]
-    for key in ("Tw", "R_IMUtoGYRO", "Ta", "R_IMUtoACC"):
-        lines += _diagonal(key, ["1.0"] * 3)
-    lines += _diagonal("Tg", ["0.0"] * 3)
+    lines += comment("Not measured: the time offset and the mounting. Keep your own values if you have them.")
+    lines += ["time_offset: 0.0", *diagonal("T_i_b", ["1.0"] * 4), ""]
+    lines += export.intrinsics.openvins_lines() if export.intrinsics else _ideal_intrinsics()
     return _OPENCV_HEAD + _document(export, convention, ["imu0:", *(line and f"  {line}" for line in lines)])
 
 
@@ -82,7 +90,7 @@ def orbslam3(export: Export) -> str:
     )
     keys = ("IMU.NoiseGyro", "IMU.GyroWalk", "IMU.NoiseAcc", "IMU.AccWalk")
     lines = [*_entries(export, keys, _DENSITY_UNITS)]
-    lines += _comment(f"Settings older than File.version 1.0 need a whole number here: {round(export.rate_hz)}.")
+    lines += comment(f"Settings older than File.version 1.0 need a whole number here: {round(export.rate_hz)}.")
     lines += [f"IMU.Frequency: {_rate(export)}"]
     return _OPENCV_HEAD + _document(export, convention, lines)
 
@@ -119,9 +127,9 @@ def gtsam(export: Export) -> str:
         if absent := [name for name in units.SENSORS[sensor] if not axes.get(name)]:
             origins.append(f"Not measured on {phrases.listed(absent)}: the worst axis stands in.")
         for origin in [_origin(worst)] if worst.basis == "placeholder" else origins:
-            lines += _comment(origin)
-        variances = [_real((axes.get(name) or worst).value ** 2) for name in units.SENSORS[sensor]]
-        lines += [*_diagonal(key, variances, f"  # ({label})^2"), ""]
+            lines += comment(origin)
+        variances = [real((axes.get(name) or worst).value ** 2) for name in units.SENSORS[sensor]]
+        lines += [*diagonal(key, variances, f"({label})^2"), ""]
     return _document(export, convention, lines)
 
 
@@ -154,15 +162,23 @@ def _kalibr_lines(export: Export) -> list[str]:
     return [*lines, f"rostopic: {json.dumps(export.rostopic)}", f"update_rate: {_rate(export)}"]
 
 
+def _ideal_intrinsics() -> Iterator[str]:
+    yield from comment("Not measured: the rest describes an ideal IMU. `edge-ogmm poses` measures a real one.")
+    yield 'model: "kalibr"'
+    for key in ("Tw", "R_IMUtoGYRO", "Ta", "R_IMUtoACC"):
+        yield from diagonal(key, ["1.0"] * 3)
+    yield from diagonal("Tg", ["0.0"] * 3)
+
+
 def _entries(
     export: Export, keys: Sequence[str], labels: Sequence[str], scales: Sequence[float] = (1.0,) * 4
 ) -> Iterator[str]:
     for key, label, scale, value in zip(keys, labels, scales, export.values, strict=True):
-        yield from _comment(_origin(value))
+        yield from comment(_origin(value))
         if value.basis == "placeholder":
             yield f"{key}: {value.value}  # PLACEHOLDER, {label}"
         else:
-            yield f"{key}: {_real(value.value * scale)}  # {label}"
+            yield f"{key}: {real(value.value * scale)}  # {label}"
         yield ""
 
 
@@ -178,23 +194,9 @@ def _document(export: Export, convention: str, lines: Sequence[str]) -> str:
     verdict = f"{judge(result).headline}. See report.html."
     if export.placeholders:
         verdict = "INCOMPLETE: some values below are placeholders. See report.html."
-    return "\n".join([*_comment(convention), *_comment(source), *_comment(verdict), "", *lines]).rstrip() + "\n"
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(phrases.ascii_only(text), COMMENT_WIDTH, initial_indent="# ", subsequent_indent="# ")
-
-
-def _diagonal(key: str, entries: Sequence[str], remark: str = "") -> list[str]:
-    rows = [[entry if i == j else "0.0" for j in range(len(entries))] for i, entry in enumerate(entries)]
-    return [f"{key}:{remark}", *(f"  - [{', '.join(row)}]" for row in rows)]
-
-
-def _real(value: float) -> str:
-    """With a decimal point and a signed exponent: YAML 1.1 readers take 1e-05 for text."""
-    return f"{value:.4e}"
+    return "\n".join([*comment(convention), *comment(source), *comment(verdict), "", *lines]).rstrip() + "\n"
 
 
 def _rate(export: Export) -> str:
-    text = _real(export.rate_hz) if "e" in repr(export.rate_hz) else repr(export.rate_hz)
+    text = real(export.rate_hz) if "e" in repr(export.rate_hz) else repr(export.rate_hz)
     return f"{text}  # {'Hz' if export.result.rate_hz > 0 else 'PLACEHOLDER, Hz'}"

@@ -3,20 +3,18 @@
 import argparse
 import json
 import logging
-import os
 import re
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from calibrate._common.errors import UsageError
-from calibrate._common.files import replace_file
+from calibrate._common.files import require_writable, write_file
 from calibrate._noise.result import NoiseResult
 from calibrate._report import phrases
 from calibrate._report.comparison import Run, comparison_json, run_folder
-from calibrate._report.exports import FORMATS, Export
+from calibrate._report.exports import FORMATS, Export, Intrinsics
 from calibrate._report.filter_noise import Inflation
 
 if TYPE_CHECKING:
@@ -67,17 +65,17 @@ class Outputs:
     formats: tuple[str, ...] = ()
     inflation: Inflation = field(default_factory=Inflation)
     rostopic: str | None = None
+    intrinsics: Intrinsics | None = None
 
     @classmethod
     def from_args(cls, args: argparse.Namespace) -> Self:
-        """Tests the folder now, so that hours of recording do not end at a path that cannot be written."""
         if args.out is None:
             for name in ("format", "inflate_noise", "inflate_walk", "rostopic"):
                 if getattr(args, name):
                     raise UsageError(f"--{name.replace('_', '-')} applies to the files of --out: add --out DIR")
             return cls()
         folder = Path(args.out)
-        _test_folder(folder)
+        require_writable(folder)
         inflation = Inflation(args.inflate_noise or 1.0, args.inflate_walk or 1.0)
         return cls(folder, tuple(args.format or ()), inflation, args.rostopic)
 
@@ -87,7 +85,7 @@ class Outputs:
             return []
         from calibrate._report.page import report_page
 
-        export = Export(result, title, self.inflation, self.rostopic or recorded_topic(result))
+        export = Export(result, title, self.inflation, self.rostopic or recorded_topic(result), self.intrinsics)
         # The numbers are safe on disk before the page, which needs the most time and memory, is begun.
         paths = [self._write_json(result.to_dict())]
         for name in dict.fromkeys(("kalibr", *self.formats)):
@@ -115,20 +113,8 @@ class Outputs:
         return self._write_file("result.json", (json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
 
     def _write_file(self, name: str, content: bytes) -> Path:
-        """Replaces the file whole, so that a full disk leaves the earlier one as it was."""
         assert self.folder is not None
-        self.folder.mkdir(parents=True, exist_ok=True)
-        replace_file(self.folder / name, content, self.folder / f".{name}.{os.getpid()}.partial")
-        return self.folder / name
-
-
-def _test_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise UsageError(f"cannot write to {folder} ({cause}): give --out a folder that you can write to") from error
+        return write_file(self.folder, name, content)
 
 
 def recorded_topic(result: NoiseResult) -> str:
