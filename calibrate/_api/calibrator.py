@@ -75,7 +75,9 @@ class Calibrator:
         if shortest > _WRONG_UNIT:
             raise ValueError(f"times_s must be in seconds, but its steps are {shortest:.3g} periods of rate_hz")
         if shortest > 1 + _WRONG_RATE or 0 < shortest <= longest < 1 - _WRONG_RATE:
-            self._device.input = {"warnings": ["times_s contradicts rate_hz, which scales every density: check it."]}
+            reason, step = "times_s contradicts rate_hz, which scales every density.", "Check both."
+            finding = {"code": "rate", "status": "caution", "reason": reason, "next_step": step, "channels": []}
+            self._device.input = {"warnings": [f"{reason} {step}"], "findings": [finding]}
 
     def push(self, sample: ArrayLike) -> None:
         """Take one sample, with one value for each channel."""

@@ -16,6 +16,7 @@ DEFAULT_HORIZON_S = 30.0
 
 # A note is never a verdict: it says something that needs no action.
 Status = Literal["good", "note", "incomplete", "caution", "refused"]
+GRAVEST_FIRST: tuple[Status, ...] = ("refused", "caution", "incomplete", "good", "note")
 EventKind = Literal["gap", "disturbance", "step", "change", "misfit"]
 
 

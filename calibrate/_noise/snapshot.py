@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from calibrate._noise.analysis.describe import describe
+from calibrate._noise.analysis.input_findings import check_findings, input_findings
 from calibrate._noise.analysis.solve import adopt, checked_model, solution_state, solve
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.journal import event_state, importance, load_event
-from calibrate._noise.result import DEFAULT_HORIZON_S, ChannelResult, Event, NoiseResult, Regime
+from calibrate._noise.result import DEFAULT_HORIZON_S, GRAVEST_FIRST, ChannelResult, Event, NoiseResult, Regime
 from calibrate._noise.settings import checked_channels
 from edge_ogmm import codec
 
@@ -43,8 +44,7 @@ class Snapshot:
 
     def result(self, threads: bool = False) -> NoiseResult:
         """From the stored fits. A copy with another `model` or other `levels` is fitted anew from the sums."""
-        model, levels = self.model, self.levels
-        channels = _channels(self.streams, model, levels, threads)
+        channels = self._channels(self.streams, threads)
         temperatures = [value for stream in self.streams for value in stream.temperature_c or ()]
         notes = (self.input or {}).get("warnings", ())
         return NoiseResult(
@@ -58,9 +58,9 @@ class Snapshot:
             events=tuple(sorted(self.events, key=lambda event: (event.start_s, event.kind, event.reason))),
             events_omitted=self.event_count - len(self.events),
             left_out={cause: count for cause, count in sorted(self.left_out.items()) if count},
-            history=tuple(Regime(old.start_s, old.end_s, _channels([old], model, levels)) for old in self.history),
+            history=tuple(Regime(old.start_s, old.end_s, self._channels([old])) for old in self.history),
             temperature_c=(min(temperatures), max(temperatures)) if temperatures else None,
-            warnings=(*notes, *_warnings(channels)),
+            warnings=(*notes, *_warnings(channels, notes)),
             input=self.input,
         )
 
@@ -72,9 +72,18 @@ class Snapshot:
         regimes = []
         for lead in stages[0][:-1]:
             then = [min(stage, key=lambda one: abs(one.end_s - lead.end_s)) for stage in stages]
-            regimes.append(Regime(lead.start_s, lead.end_s, _channels(then, self.model, self.levels, threads=True)))
+            regimes.append(Regime(lead.start_s, lead.end_s, self._channels(then, threads=True)))
         first = self.streams[0]
-        return [*regimes, Regime(first.start_s, first.end_s, _channels(self.streams, self.model, self.levels))]
+        return [*regimes, Regime(first.start_s, first.end_s, self._channels(self.streams))]
+
+    def _channels(self, streams: Sequence[RegimeSummary], threads: bool = False) -> dict[str, ChannelResult]:
+        return {
+            name: describe(stream, index, solution, self.model, self.horizon_s, input_findings(self.input, name))
+            for stream in streams
+            for index, (name, solution) in enumerate(
+                zip(stream.channels, solve(stream, self.model, self.levels, threads), strict=True)
+            )
+        }
 
     def dump(self) -> bytes:
         """At most MAX_BYTES: the statistics and the result are always whole, and lesser things make way."""
@@ -85,7 +94,6 @@ class Snapshot:
         raise ValueError(f"the snapshot needs {len(data)} bytes, over the limit of {MAX_BYTES}: shorten its health")
 
     def _content(self, events: int, milestones: int, with_input: bool) -> dict[str, Any]:
-        warnings = [text[:_LONGEST_TEXT] for text in (self.input or {}).get("warnings", ())[:events]]
         fits = [solve(stream, self.model, self.levels) for stream in self.streams]
         return {
             "device": self.device,
@@ -100,7 +108,7 @@ class Snapshot:
             "left_out": dict(self.left_out),
             "event_count": self.event_count,
             "events": [event_state(event) for event in sorted(self.events, key=importance, reverse=True)[:events]],
-            "input": self.input if with_input or self.input is None else {"warnings": warnings},
+            "input": self.input if with_input or self.input is None else _abridged(self.input, events),
             "streams": [stream.state(milestones) for stream in self.streams],
             "fits": [[solution and solution_state(solution) for solution in solutions] for solutions in fits],
         }
@@ -151,29 +159,33 @@ class Snapshot:
         )
 
 
+def _abridged(description: Mapping[str, Any], most: int) -> dict[str, Any]:
+    """Its gravest findings, of which one always stays since the verdicts rest on it, and its other warnings."""
+    findings = sorted(description.get("findings", ()), key=lambda one: GRAVEST_FIRST.index(one["status"]))
+    warnings = [text for text in description.get("warnings", ()) if not any(f["reason"] in text for f in findings)]
+    return {
+        "warnings": [text[:_LONGEST_TEXT] for text in warnings[:most]],
+        "findings": [
+            {**one, "reason": one["reason"][:_LONGEST_TEXT], "next_step": one["next_step"][:_LONGEST_TEXT]}
+            for one in findings[: max(most, 1)]
+        ],
+    }
+
+
 def checked_input(description: Any) -> dict[str, Any] | None:
     if description is not None:
         for warning in _typed(_json(_typed(description, dict)).get("warnings", []), list):
             _typed(warning, str)
+        check_findings(description.get("findings", []))
     return description
 
 
-def _channels(
-    streams: Sequence[RegimeSummary], model: str, levels: int | None, threads: bool = False
-) -> dict[str, ChannelResult]:
-    return {
-        stream.channels[index]: describe(stream, index, solution, model)
-        for stream in streams
-        for index, solution in enumerate(solve(stream, model, levels, threads))
-    }
-
-
-def _warnings(channels: Mapping[str, ChannelResult]) -> Iterator[str]:
-    """Each caution or refusal once, with the channels it holds for."""
+def _warnings(channels: Mapping[str, ChannelResult], said: Sequence[str]) -> Iterator[str]:
+    """Each caution or refusal once, with the channels it holds for, unless the input's warnings have `said` it."""
     names: dict[str, list[str]] = {}
     for name, channel in channels.items():
         for finding in channel.findings:
-            if finding.status in ("caution", "refused"):
+            if finding.status in ("caution", "refused") and not any(finding.reason in text for text in said):
                 names.setdefault(f"{finding.reason} {finding.next_step}", []).append(name)
     return (f"{', '.join(group)}: {text}" for text, group in names.items())
 

@@ -13,10 +13,13 @@ from calibrate._noise.analysis.findings import diagnose, progress
 from calibrate._noise.analysis.solve import checked_model, flat_time
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.result import (
+    DEFAULT_HORIZON_S,
+    GRAVEST_FIRST,
     TARGET_PRECISION,
     AllanCurve,
     ChannelResult,
     Estimate,
+    Finding,
     Fit,
     NoiseEstimate,
     RankedModel,
@@ -58,13 +61,20 @@ _CROSSINGS_NEEDED = (1.2 * Z / TARGET_PRECISION) ** 2
 _WORTH_COVERING = 1.2  # K is raised for a filter only when the curve calls for this much more
 
 
-def describe(summary: RegimeSummary, channel: int, solution: Solution | None, model: str) -> ChannelResult:
+def describe(
+    summary: RegimeSummary,
+    channel: int,
+    solution: Solution | None,
+    model: str,
+    horizon_s: float = DEFAULT_HORIZON_S,
+    about_input: tuple[Finding, ...] = (),
+) -> ChannelResult:
     name, curve, rate_hz = summary.channels[channel], summary.curve(channel), summary.rate_hz
     unit = "raw" if name in summary.raw else "rad/s" if name[0] == "g" else "m/s^2"
-    if solution is None:
-        refused = refusal(summary, channel, curve, checked_model(model, None))
-        assert refused is not None  # only a refused channel goes unfitted
-        return ChannelResult(unit, rate_hz, 0, refused, (refused,))
+    if solution is None or any(one.status == "refused" for one in about_input):
+        refused = None if solution else refusal(summary, channel, curve, checked_model(model, None))
+        findings = _gravest_first(*about_input, *filter(None, [refused]))
+        return ChannelResult(unit, rate_hz, 0, findings[0], findings, readiness=findings[0])
 
     scale = float(curve.variance[0])
     variances = term_variances(solution.kinds, solution.shapes[:, 0].copy(), len(curve.variance))
@@ -72,7 +82,7 @@ def describe(summary: RegimeSummary, channel: int, solution: Solution | None, mo
     density, instability, walk = _headline(solution.headline * scale, rate_hz, curve.samples / rate_hz)
     allan = _allan(curve, solution, variances.sum(axis=0), rate_hz)
     filter_walk, basis = _filter_walk(curve, solution, variances, rate_hz, walk)
-    findings = (*diagnose(summary, channel, curve, solution), progress(density, walk))
+    findings = _gravest_first(*about_input, *diagnose(summary, channel, curve, solution), progress(density, walk))
     kinds = tuple(solution.kinds.tolist())
     dof = solution.last - solution.first - parameter_count(kinds)
     return ChannelResult(
@@ -99,6 +109,10 @@ def describe(summary: RegimeSummary, channel: int, solution: Solution | None, mo
             tolerance=solution.tolerance / 2,
         ),
     )
+
+
+def _gravest_first(*findings: Finding) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda finding: GRAVEST_FIRST.index(finding.status)))
 
 
 def _headline(amplitudes: Array, rate_hz: float, used_s: float) -> tuple[NoiseEstimate, NoiseEstimate, NoiseEstimate]:
