@@ -13,6 +13,7 @@ _FILLERS = {
     "values": np.nan,
     "ticks": 0,
     "tick_fractions": 0.0,
+    "dates": 0,
     "counter": 0,
     "temperature_c": np.nan,
     "clipped": False,

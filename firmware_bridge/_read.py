@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from firmware_bridge._columns.units import ACCEL_UNITS, GYRO_UNITS
+from firmware_bridge._columns.units import checked_unit
 from firmware_bridge._live.port import is_port
 from firmware_bridge._protocols.registry import PROTOCOLS
 from firmware_bridge._samples import BlockReader, InputError, InputOptions
@@ -22,6 +22,7 @@ def read(
     columns: str | Sequence[str] | None = None,
     protocol: str = "auto",
     topic: str | None = None,
+    increments: bool = False,
     baud: int = 115200,
     duration: float | None = None,
 ) -> BlockReader:
@@ -33,11 +34,12 @@ def read(
     names = _names(source)
     options = InputOptions(
         rate_hz=_positive(rate, "--rate"),
-        gyro_unit=_choice(gyro_unit, "--gyro-unit", GYRO_UNITS),
-        accel_unit=_choice(accel_unit, "--accel-unit", ACCEL_UNITS),
+        gyro_unit=None if gyro_unit is None else checked_unit(gyro_unit, "gyro"),
+        accel_unit=None if accel_unit is None else checked_unit(accel_unit, "accel"),
         columns=None if columns is None else column_roles(columns),
         protocol=_choice(protocol, "--protocol", PROTOCOLS) or "auto",
         topic=topic,
+        increments=bool(increments),
     )
     if not any(map(is_port, names)):
         from firmware_bridge._logs.recording import Recording

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 GYRO_CHANNELS = ("gx", "gy", "gz")
 ACCEL_CHANNELS = ("ax", "ay", "az")
 CHANNELS = GYRO_CHANNELS + ACCEL_CHANNELS
+SECONDS_IN_A_DAY = 86400
 
 
 class InputError(ValueError):
@@ -26,6 +27,8 @@ class InputOptions:
     columns: tuple[str, ...] | None = None
     protocol: str = "auto"
     topic: str | None = None
+    increments: bool = False  # each value is the rate's integral over one sample
+    header: tuple[str, ...] = ()  # an earlier `Layout.header`, for a port whose device prints it only at boot
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,12 @@ class Layout:
     tick_modulus: int | None = None  # where the ticks wrap, if known
     clock: Literal["device", "host", "unknown"] = "unknown"  # who stamped the ticks
     counter_modulus: int | None = None
-    notes: tuple[str, ...] = ()  # warnings for the user, such as that the gyro is bias-compensated
     time_source: str | None = None  # the column or field that the ticks come from
     findings: tuple[InputFinding, ...] = ()
+    temperature_source: str | None = None
+    roles: tuple[str, ...] = ()  # of a table: the --columns that would read it so
+    unused: tuple[str, ...] = ()  # the names of its other columns
+    header: tuple[str, ...] = ()  # of text: the lines that stood above the rows
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,16 @@ class RawBlock:
     temperature_c: NDArray[np.float64] | None = None  # (n,)
     clipped: NDArray[np.bool_] | None = None  # (n,), the device's own over-range flag
     tick_fractions: NDArray[np.float64] | None = None  # (n,), added to the ticks; NaN where a stamp is missing
+    dates: NDArray[np.int64] | None = None  # (n,), from `packed_date`, when the ticks are seconds of the day; 0 if none
+
+
+def packed_date(first: int, second: int, third: int) -> int:
+    """A date's three numbers in the order in which they are written."""
+    return first * 10**8 + second * 10**4 + third
+
+
+def date_fields(date: int) -> tuple[int, int, int]:
+    return date // 10**8, date // 10**4 % 10**4, date % 10**4
 
 
 @dataclass(frozen=True)

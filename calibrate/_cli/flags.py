@@ -1,6 +1,7 @@
 """Flags that several commands share, and the types of their values."""
 
 import argparse
+import functools
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -10,18 +11,31 @@ from calibrate._common.errors import UsageError
 from calibrate._common.flag_values import duration, positive_integer, positive_number
 from calibrate._noise.result import DEFAULT_HORIZON_S, plain
 from calibrate._noise.settings import Settings
-from firmware_bridge import BlockReader
-from firmware_bridge.inputs import ACCEL_UNITS, GYRO_UNITS, PROTOCOLS, InputOptions, column_roles
+from firmware_bridge import BlockReader, InputError
+from firmware_bridge.inputs import ACCEL_UNITS, GYRO_UNITS, PROTOCOLS, InputOptions, checked_unit, column_roles
 
 MODEL_FLAGS = ("model", "levels", "no_screen", "robust", "skip", "horizon")
-_INPUT_FLAGS = ("rate", "gyro_unit", "accel_unit", "columns", "protocol", "topic")
+_INPUT_FLAGS = ("rate", "gyro_unit", "accel_unit", "columns", "protocol", "topic", "increments")  # as in InputOptions
 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
     group.add_argument("--rate", type=positive_number, metavar="HZ", help="sample rate, if the input has no clock")
-    group.add_argument("--gyro-unit", choices=GYRO_UNITS, help="if the input does not state it")
-    group.add_argument("--accel-unit", choices=ACCEL_UNITS, help="default: as stated, or from gravity")
+    group.add_argument(
+        "--gyro-unit",
+        type=functools.partial(_unit, "gyro"),
+        metavar="UNIT",
+        help=f'{", ".join(GYRO_UNITS)}, or the size of a count, such as "1/131 deg/s"; if the input does not state it',
+    )
+    group.add_argument(
+        "--accel-unit",
+        type=functools.partial(_unit, "accel"),
+        metavar="UNIT",
+        help=f'{", ".join(ACCEL_UNITS)}, or such as "0.061 mg" (default: as stated, or from gravity)',
+    )
+    group.add_argument(
+        "--increments", action="store_true", help="values are delta angles and velocities; the units still name rates"
+    )
     group.add_argument(
         "--columns",
         type=column_roles,
@@ -29,11 +43,24 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         help="what each column holds; also n for a counter, temp, and _ to skip one",
     )
     group.add_argument("--protocol", choices=PROTOCOLS, default="auto", help="wire protocol (default: auto)")
-    group.add_argument("--topic", metavar="NAME", help="which IMU to read from a bag or log that holds several")
+    group.add_argument("--topic", metavar="NAME", help="which IMU to read from a bag, log or table that holds several")
+    group.add_argument(
+        "--calibration",
+        action="append",
+        metavar="FILE",
+        help="correct the samples first, with a calibration.json from `poses` or `thermal`; repeat to combine",
+    )
+
+
+def _unit(sensor: str, text: str) -> str:
+    try:
+        return checked_unit(text, sensor)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).removeprefix(f"--{sensor}-unit ")) from None
 
 
 def input_options(args: argparse.Namespace) -> InputOptions:
-    return InputOptions(args.rate, args.gyro_unit, args.accel_unit, args.columns, args.protocol, args.topic)
+    return InputOptions(*(getattr(args, name) for name in _INPUT_FLAGS))
 
 
 def read(args: argparse.Namespace, sources: Sequence[str], **port: Any) -> BlockReader:
@@ -74,11 +101,12 @@ def settings(args: argparse.Namespace) -> Settings:
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
-    from calibrate._report.outputs import add_export_flags
+    from calibrate._report.outputs import add_export_flags, add_verbose_flag
 
     group = parser.add_argument_group("output")
     group.add_argument("--out", metavar="DIR", help="write report.html, result.json and imu.yaml there")
     add_json_flag(group)
+    add_verbose_flag(group)
     add_export_flags(group)
 
 

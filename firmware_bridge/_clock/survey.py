@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._samples import InputError
+from firmware_bridge._columns.questions import OpenQuestionsError, Question
+from firmware_bridge._samples import InputFinding
 
 # Steps between these shares of the median are ordinary. The limits take in a millisecond clock's 1 and 2, or 2 and 3.
 _SHORT, _LONG = 0.49, 1.51
@@ -114,11 +115,12 @@ def _is_usual_tick(step: float) -> bool:
 
 
 def infer_tick(
-    period: float, stamp: float, whole: bool, given_hz: float | None, arrival_hz: float | None
-) -> tuple[float | None, str | None]:
-    """The seconds in a tick of unstated unit, or None to go by `given_hz`, and a warning if it is an inference.
+    period: float, stamp: float, whole: bool, given_hz: float | None, arrival_hz: float | None, fastest_hz: float
+) -> tuple[float | None, InputFinding | None]:
+    """The seconds in a tick of unstated unit, or None to go by `given_hz`, and a finding if it is an inference.
 
-    `period` is in ticks, `stamp` is a typical stamp and `whole` says that all are integers.
+    `period` is in ticks, `stamp` is a typical stamp and `whole` says that all are integers. The samples themselves
+    rule out a rate above `fastest_hz`.
     """
     rates = {tick_s: 1 / (period * tick_s) for tick_s in _UNITS}
     usual = next((tick_s for tick_s, hz in rates.items() if _USUAL_RATES_HZ[0] <= hz < _USUAL_RATES_HZ[1]), None)
@@ -138,22 +140,24 @@ def infer_tick(
     if usual == 1.0 or _USUAL_RATES_HZ[1] <= rates[1.0] < _FASTEST_HZ:
         return 1.0, _inferred(1.0, rates[1.0]) if rates[1.0] < _DOUBTFUL_BELOW_HZ else None
     if given_hz:
-        return None, f"The time advances by {period:.6g} a sample, which is not {given_hz:g} Hz in s, ms, µs or ns."
+        reason = f"The time advances by {period:.6g} a sample, which is not {given_hz:g} Hz in s, ms, µs or ns."
+        return None, InputFinding("time_unit", "note", reason, "Check --rate, which was used.")
     if arrival_hz and (near := _nearest(rates, arrival_hz)) and not counts_samples:
         return near, None
     if usual is None or counts_samples or rates[usual] < _DOUBTFUL_BELOW_HZ or (not whole and period < 1.01):
-        raise InputError(
+        cause = (
             f"the time column states no unit, and its step of {period:.6g} fits more than one, or none: "
             "give the approximate sample rate with --rate"
         )
+        raise OpenQuestionsError(Question(cause, "--rate", f"{rates[usual]:.4g}" if usual and period > 1 else "100"))
+    if rates[usual] > fastest_hz:
+        usual = next(tick_s for tick_s in reversed(_UNITS) if tick_s > usual)
     return usual, _inferred(usual, rates[usual])
 
 
-def _inferred(tick_s: float, rate_hz: float) -> str:
-    return (
-        f"The time column states no unit; it was read as {_UNITS[tick_s]}, which gives {rate_hz:.4g} Hz. "
-        "If that is wrong, give --rate."
-    )
+def _inferred(tick_s: float, rate_hz: float) -> InputFinding:
+    reason = f"The time column states no unit; it was read as {_UNITS[tick_s]}, which gives {rate_hz:.4g} Hz."
+    return InputFinding("time_unit", "note", reason, "If that is wrong, give --rate.")
 
 
 def _nearest(rates: dict[float, float], expected_hz: float) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._columns.names import Name, read_name
-from firmware_bridge._samples import CHANNELS, InputError, InputOptions, Layout, RawBlock
+from firmware_bridge._samples import CHANNELS, InputError, InputFinding, InputOptions, Layout, RawBlock
 
 ROLES = (*CHANNELS, "t", "nanos", "n", "temp")
 _BARE_AXES = ("x", "y", "z")
@@ -89,8 +89,9 @@ def by_position(roles: Sequence[str], names: Sequence[str] | None, width: int, s
             raise InputError(f"--columns takes {source!r} for {role}, which its unit rules out: correct the list")
         if name.kind in ("t", "n") or (name.kind and name.axis in _BARE_AXES and _contradicts(name, role)):
             notes.append(f"{source!r} as {role}")
-    warning = [f"--columns contradicts the input's own names: it reads {', '.join(notes)}."] if notes else []
-    return _describe(index, names, understood).changed(notes=tuple(warning))
+    reason = f"--columns contradicts the input's own names: it reads {', '.join(notes)}."
+    findings = (InputFinding("columns", "note", reason, ""),) if notes else ()
+    return _describe(index, names, understood).changed(findings=findings)
 
 
 def _contradicts(name: Name, channel: str) -> bool:
@@ -233,5 +234,6 @@ def _describe(index: dict[str, int], names: Sequence[str], understood: Sequence[
         accel_unit=units["accel"],
         tick_s=understood[index["t"]].tick_s if "t" in index else None,
         time_source=names[index["t"]] if "t" in index else None,
+        temperature_source=names[index["temp"]] if "temp" in index else None,
     )
     return Columns(index, layout)

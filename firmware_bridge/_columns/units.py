@@ -1,17 +1,15 @@
-"""Units: how people spell them, what they are in SI, and which one an input is in."""
+"""Units: how people spell them, and what they are in SI."""
 
+import contextlib
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS, InputError, InputOptions, Layout
+from firmware_bridge._samples import InputError
 
 GRAVITY = 9.80665
-GYRO_UNITS, ACCEL_UNITS = ("rad/s", "deg/s", "mdps", "raw"), ("m/s^2", "g", "mg", "raw")  # those that a user may name
+CELSIUS_RANGE = (-70.0, 180.0)  # wider than any IMU works in
+GYRO_UNITS, ACCEL_UNITS = ("rad/s", "deg/s", "mdps", "raw"), ("m/s^2", "g", "mg", "raw")  # the usual ones
 _DEGREE = math.pi / 180
 _TO_RAD_S = {"rad/s": 1.0, "mrad/s": 1e-3, "deg/s": _DEGREE, "mdps": _DEGREE / 1000, "deg/h": _DEGREE / 3600}
 _TO_M_S2 = {"m/s^2": 1.0, "cm/s^2": 0.01, "mm/s^2": 1e-3, "ft/s^2": 0.3048}
@@ -47,13 +45,14 @@ _TIME_SPELLINGS = {
     3600.0: r"h|hr|hours?",
 }
 _COUNTS = r"raw|lsbs?|counts?|adc|bits?|digits?"
-
-# The candidates are at least 9.8 times apart, and an uncalibrated or moving sensor reads gravity some 15% off.
-_GRAVITY_TOLERANCE = 1.3
-# With an axis missing, a small reading may be a tilt, so only a close match counts.
-_PARTIAL_GRAVITY_TOLERANCE = 1.05
-# No gyro drifts this fast: a "resting" one that reads more is in other units, or is no gyro.
-_LARGEST_BIAS_RAD_S = 0.7
+_POWER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?:\^-?\d+)?"
+_GIVEN_UNIT = re.compile(
+    rf"(?P<size>{_POWER}(?: ?/ ?{_POWER})?)?\s*(?P<inverse>(?:{_COUNTS}) ?(?:/|per) ?)?"
+    rf"(?P<unit>[^\d.,/].*?)(?: ?(?:/|per) ?(?:{_COUNTS}))?",
+    re.I | re.ASCII,
+)
+_LONGEST_UNIT = 80  # characters
+_POSSIBLE_SIZES = (1e-30, 1e12)
 
 
 def gyro_unit(text: str) -> str | None:
@@ -80,89 +79,50 @@ def _squash(text: str) -> str:
     return re.sub(r"[^\x00-\x7f]+", "?", re.sub(r"per|[\s_^*·⋅./'{}()\[\]−-]", "", text))
 
 
-@dataclass(frozen=True)
-class Units:
-    """The units of one stream, and how each came to be known."""
+def checked_unit(text: str, sensor: str) -> str:
+    """A unit that the user gave for "gyro" or "accel", spelt as `si_factor` takes it.
 
-    factors: NDArray[np.float64]  # (channels,), to SI
-    raw_channels: tuple[str, ...]
-    description: dict[str, str]
-    warnings: tuple[str, ...]
-
-
-def require_gyro_unit(layout: Layout, options: InputOptions) -> None:
-    if set(layout.channels) & set(GYRO_CHANNELS) and not (options.gyro_unit or layout.gyro_unit):
-        raise InputError(
-            "the input does not state the gyro's unit, and a wrong guess would be 57 times off: "
-            "give --gyro-unit rad/s, deg/s, mdps or raw"
-        )
-
-
-def resolve(layout: Layout, options: InputOptions, values: NDArray[np.float64]) -> Units:
-    """Units from the flags, else from the source, else from gravity in the first samples, `values` (n, channels)."""
-    factors = np.ones(len(layout.channels))
-    raw: list[str] = []
-    description: dict[str, str] = {}
-    warnings: list[str] = []
-    sensors = (
-        ("gyro", GYRO_CHANNELS, options.gyro_unit, layout.gyro_unit),
-        ("accel", ACCEL_CHANNELS, options.accel_unit, layout.accel_unit),
-    )
-    for sensor, channels, flag, stated in sensors:
-        columns = [index for index, channel in enumerate(layout.channels) if channel in channels]
-        if not columns:
-            continue
-        readings = values[:, columns]
-        readings = readings[np.isfinite(readings).any(axis=1)]
-        readings = np.nan_to_num(readings, posinf=0.0, neginf=0.0)
-        unit = flag or stated or _from_gravity(readings)
-        origin = f"--{sensor}-unit" if flag else "the input" if stated else "gravity"
-        factors[columns] = _TO_SI[unit]
-        description |= {f"{sensor}_unit": unit, f"{sensor}_unit_from": origin}
-        if flag and stated and flag != stated:
-            warnings.append(f"The input says {stated}, but --{sensor}-unit {flag} was used.")
-        if unit == "raw":
-            raw += [layout.channels[index] for index in columns]
-        elif len(readings):
-            doubt = _gyro_doubt(readings, unit) if sensor == "gyro" else _accel_doubt(readings, unit, origin)
-            warnings += [doubt] if doubt else []
-    return Units(factors, tuple(raw), description, tuple(warnings))
-
-
-def _magnitude(readings: NDArray[np.float64]) -> float:
-    return float(np.median(np.hypot.reduce(np.abs(readings), axis=1))) if len(readings) else 0.0
-
-
-def _gravity_unit(readings: NDArray[np.float64]) -> str | None:
-    tolerance = _GRAVITY_TOLERANCE if readings.shape[1] == 3 else _PARTIAL_GRAVITY_TOLERANCE
-    in_g = _magnitude(readings) / GRAVITY
-    return next((unit for unit in ("m/s^2", "g", "mg") if 1 / tolerance < in_g * _TO_SI[unit] < tolerance), None)
-
-
-def _from_gravity(readings: NDArray[np.float64]) -> str:
-    if unit := _gravity_unit(readings):
+    The size of a count may be written as datasheets do: "1/131 deg/s", "8.75 mdps/LSB" or "16384 LSB/g".
+    """
+    spelt, usual = (gyro_unit, GYRO_UNITS) if sensor == "gyro" else (accel_unit, ACCEL_UNITS)
+    found = _GIVEN_UNIT.fullmatch(text.strip()) if isinstance(text, str) and len(text) < _LONGEST_UNIT else None
+    if found and not found["size"] and means_counts(found["unit"]):
+        return "raw"
+    if found and (unit := spelt(found["unit"])) and not found["inverse"] and not found["size"]:
         return unit
+    if found and unit and found["size"]:
+        above, _, below = found["size"].replace(" ", "").partition("/")
+        size = f"{below or 1}/{above}" if found["inverse"] else f"{above}/{below}".rstrip("/")
+        with contextlib.suppress(ArithmeticError):
+            if _POSSIBLE_SIZES[0] < _size(size) < _POSSIBLE_SIZES[1]:
+                return f"{size} {unit}"
+    example = "1/131 deg/s" if sensor == "gyro" else "0.061 mg"
     raise InputError(
-        f"the input does not state the accelerometer's unit, and its reading of {_magnitude(readings):.4g} is not "
-        "gravity in any: give --accel-unit m/s^2, g, mg or raw, or correct the columns with --columns"
+        f'--{sensor}-unit must be one of {", ".join(usual)}, or the size of a count, such as "{example}", '
+        f"not {text!r:.80}"
     )
 
 
-def _gyro_doubt(readings: NDArray[np.float64], unit: str) -> str | None:
-    steady = _magnitude(readings.mean(axis=0, keepdims=True))
-    if steady * _TO_SI[unit] > _LARGEST_BIAS_RAD_S and steady > _magnitude(readings) / 2:
-        return f"The gyro reads a steady {steady:.3g} {unit}. If it was at rest, check --gyro-unit and --columns."
-    return None
+def si_factor(unit: str) -> float:
+    """What one of the unit is in rad/s or m/s²; 1 for "raw"."""
+    size, _, name = unit.rpartition(" ")
+    return _size(size or "1") * _TO_SI[name]
 
 
-def _accel_doubt(readings: NDArray[np.float64], unit: str, origin: str) -> str | None:
-    likely = _gravity_unit(readings)
-    if readings.shape[1] < 3:
-        taken = f"The accelerometer was taken to be in {unit} from fewer than three axes; --accel-unit settles it."
-        return taken if origin == "gravity" else None
-    if likely and not 1 / _GRAVITY_TOLERANCE < _TO_SI[likely] / _TO_SI[unit] < _GRAVITY_TOLERANCE:
-        return (
-            f"The accelerometer was read in {unit}, but its magnitude of {_magnitude(readings):.4g} is gravity in "
-            f"{likely}: check --accel-unit."
-        )
-    return None
+def is_count_size(unit: str) -> bool:
+    return " " in unit
+
+
+def is_insisted(unit: str) -> bool:
+    """Whether it is written as "1 deg/s", which is how a user overrules what the input seems to show."""
+    return unit.startswith("1 ")
+
+
+def _size(text: str) -> float:
+    above, _, below = text.partition("/")
+    return _power(above) / _power(below or "1")
+
+
+def _power(text: str) -> float:
+    base, _, exponent = text.partition("^")
+    return math.pow(float(base), float(exponent or 1)) if float(base) else 0.0

@@ -1,19 +1,23 @@
 """One stream's way from raw blocks to SI units on a repaired clock."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from firmware_bridge import _blocks
+from firmware_bridge._clock.calendar import Calendar
 from firmware_bridge._clock.placement import RESET_GAP_S
 from firmware_bridge._clock.timing import Arrivals, Timing, needs_more
-from firmware_bridge._columns import units
-from firmware_bridge._samples import Block, InputError, InputOptions, Layout, RawBlock
+from firmware_bridge._columns import scaling
+from firmware_bridge._columns.questions import OpenQuestionsError, Question
+from firmware_bridge._samples import Block, InputError, InputFinding, InputOptions, Layout, RawBlock
 
 _LONGEST_LOOK = 1 << 18  # samples; the first look doubles up to this while the clock is unclear
 _NEARLY_ALWAYS = 0.98  # of the steps; white noise rises in half of them and turns in two thirds
 _SAME_RATE = 0.05  # between the parts of a recording
 _FEWEST_TO_COMPARE = 32  # samples; fewer say too little about a part's rate or its channels
+_MOST_NAMES, _LONGEST_NAME = 24, 40  # of the unused columns: the description travels in snapshots
 
 
 def first_look(live: bool) -> int:
@@ -27,28 +31,26 @@ class Conditioner:
     def __init__(self, options: InputOptions, given_hz: float | None) -> None:
         self._options, self._given_hz = options, given_hz
         self._arrivals = Arrivals()
+        self._calendar = Calendar()
         self._kind: tuple[object, ...] | None = None
         self._layout: Layout | None = None
         self._held: list[RawBlock] = []
         self._look = 0  # how many samples the next look needs
-        self._units: units.Units | None = None  # None until the first look is over
+        self._units: scaling.Scaling | None = None  # None until the first look is over
         self._timing: Timing | None = None
         self._timing_kind: tuple[object, ...] = ()
         self._offset_s = self._last_s = 0.0
         self._samples = self._non_finite = 0
-        self._description: dict[str, str] = {}
-        self._warnings: dict[str, None] = {}
+        self._description: dict[str, object] = {}
+        self._findings: dict[InputFinding, None] = {}
 
     def convert(self, raw: RawBlock, host_time_s: float | None) -> list[Block]:
-        layout, blocks = raw.layout, []
+        raw, layout, blocks = self._calendar.dated(raw), raw.layout, []
         clock = (layout.tick_s, layout.rate_hz, raw.ticks is None, raw.counter is None)
         if (kind := (clock, layout.gyro_unit, layout.accel_unit)) != self._kind:
-            units.require_gyro_unit(layout, self._options)
             blocks = self.end_part()
             self._kind = kind
-        if layout is not self._layout:
-            self._layout = layout
-            self._warnings |= dict.fromkeys(layout.notes)
+        self._layout = layout
         if host_time_s is not None:
             self._arrivals.add(len(raw.values), host_time_s)
         self._held.append(raw)
@@ -89,31 +91,45 @@ class Conditioner:
         return []
 
     def _start(self, first: RawBlock, final: bool) -> list[Block]:
-        found = units.resolve(first.layout, self._options, first.values)
-        self._choose_timing(first)
+        found = self._understand(first)
         self._units, self._description = found, found.description
-        self._warnings |= dict.fromkeys([*found.warnings, *_oddities(first)])
+        self._findings |= dict.fromkeys([*found.findings, *_oddities(first)])
         self._held = [_blocks.join(self._held)]
         return self._release(self._held[0], final)
 
-    def _choose_timing(self, first: RawBlock) -> None:
-        """Begin the clock, or carry it on into a part that has the same kind of stamps and the same rate."""
+    def _understand(self, first: RawBlock) -> scaling.Scaling:
+        """Settle the clock and the units, or ask for all that both leave open."""
+        about_time: tuple[Question, ...] = ()
+        try:
+            timing = self._timing_for(first)
+        except OpenQuestionsError as error:
+            timing, about_time = None, error.questions
+        try:
+            found = scaling.resolve(first.layout, self._options, first.values, timing.rate_hz if timing else None)
+        except OpenQuestionsError as error:
+            raise OpenQuestionsError(*error.questions, *about_time) from None
+        if timing is None:
+            raise OpenQuestionsError(*about_time)
+        assert self._kind is not None
+        if self._timing and timing is not self._timing:
+            self._findings |= dict.fromkeys(self._timing.findings())
+            self._offset_s = self._last_s + RESET_GAP_S
+        self._timing, self._timing_kind = timing, self._kind[:1]
+        return found
+
+    def _timing_for(self, first: RawBlock) -> Timing:
+        """A new clock, or the last one for a part that has the same kind of stamps and the same rate."""
         assert self._kind is not None
         earlier, same_kind = self._timing, self._timing_kind == self._kind[:1]
         if earlier and same_kind and len(first.values) < _FEWEST_TO_COMPARE:
-            return
+            return earlier
         timing = Timing(first, self._given_hz, self._arrivals)
         if earlier and abs(timing.rate_hz / earlier.rate_hz - 1) > _SAME_RATE:
             raise InputError(
                 f"the rate changes from {earlier.rate_hz:.5g} Hz to {timing.rate_hz:.5g} Hz, so these are not parts "
                 "of one recording: fit them one at a time"
             )
-        if earlier and same_kind:
-            return
-        if earlier:
-            self._warnings |= dict.fromkeys(earlier.warnings())
-            self._offset_s = self._last_s + RESET_GAP_S
-        self._timing, self._timing_kind = timing, self._kind[:1]
+        return earlier if earlier and same_kind else timing
 
     def _release(self, new: RawBlock | None, final: bool) -> list[Block]:
         """The held samples that the clock can place, once it has the stamps of `new`."""
@@ -141,25 +157,38 @@ class Conditioner:
         return {
             "format": layout.format,
             "columns": dict(zip(layout.channels, layout.sources, strict=True)),
+            "temperature_column": layout.temperature_source,
+            **({"unused_columns": _listed(layout.unused)} if layout.unused else {}),
             **self._description,
             "samples": self._samples,
             "non_finite_values": self._non_finite,
             **(self._timing.describe() if self._timing else {}),
         }
 
-    def warnings(self) -> list[str]:
-        skipped = [f"Empty or non-finite values were left out: {self._non_finite}."] if self._non_finite else []
-        return [*self._warnings, *(self._timing.warnings() if self._timing else []), *skipped]
+    def findings(self) -> list[InputFinding]:
+        found = [*self._findings, *self._calendar.findings, *(self._timing.findings() if self._timing else [])]
+        if self._non_finite:
+            reason = f"Empty or non-finite values were left out: {self._non_finite}."
+            found.append(InputFinding("non_finite", "note", reason, ""))
+        return found
 
 
-def _oddities(first: RawBlock) -> list[str]:
-    """A warning for the first channel that behaves as no sensor does, which is how wrong columns show."""
+def _listed(names: tuple[str, ...]) -> list[str]:
+    more = [f"and {len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES else []
+    return [name[:_LONGEST_NAME] for name in names[:_MOST_NAMES]] + more
+
+
+def _oddities(first: RawBlock) -> Iterator[InputFinding]:
+    """A caution for the first channel that behaves as no sensor does, which is how wrong columns show."""
     if len(first.values) < _FEWEST_TO_COMPARE:
-        return []
+        return
     for channel, source, values in zip(first.layout.channels, first.layout.sources, first.values.T, strict=True):
         rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
         if rises.mean() > _NEARLY_ALWAYS:
-            return [f"{channel} ({source}) rises steadily, as a time or a counter does: check --columns."]
+            reason = f"{channel} ({source}) rises steadily, as a time or a counter does."
+            yield InputFinding("columns", "caution", reason, "Check --columns.")
+            return
         if np.mean((rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])) > _NEARLY_ALWAYS:
-            return [f"{channel} ({source}) goes up and down by turns, as if the lines were from two sensors."]
-    return []
+            reason = f"{channel} ({source}) goes up and down by turns, as if the lines were from two sensors."
+            yield InputFinding("columns", "caution", reason, "Record each sensor in a file of its own.")
+            return

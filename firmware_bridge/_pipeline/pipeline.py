@@ -55,10 +55,7 @@ class Pipeline:
     def _findings(self, every_channel: list[str]) -> Iterator[InputFinding]:
         for channels, stream in self._streams.items():
             yield from about(channels, self._declared[channels])
-            if hasattr(stream, "findings"):
-                yield from about(channels, stream.findings())
-            else:
-                yield from (InputFinding("input", "note", text, "") for text in stream.warnings())
+            yield from about(channels, stream.findings())
         for sensor, unit in (("gyro", self._options.gyro_unit), ("accel", self._options.accel_unit)):
             found = any(channel[0] == sensor[0] for channel in every_channel)
             if unit and every_channel and not found and not self._options.columns:

@@ -36,7 +36,7 @@ class TextDecoder:
         self.unreadable_lines = 0  # malformed lines with every cell in place, one of them no number
         self.first_unreadable: str | None = None
         self._sniffer = Sniffer(options, assign.default_sensor(options, sensor_of_file(file_name)))
-        self._sniffer.preamble = list(preamble)
+        self._sniffer.preamble = list(preamble or options.header)
         self._reader: LineReader | None = None
         self._in_doubt = False  # a header has come, so the reader must be chosen anew
         self._at_start = True  # no line has been let go of, so the oldest may lack its beginning

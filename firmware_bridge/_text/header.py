@@ -11,6 +11,7 @@ from firmware_bridge._columns.names import read_name, sensor_in
 from firmware_bridge._text import cells
 from firmware_bridge._text.cells import Dialect
 
+MOST_KEPT = 128  # of the lines above a table: the longest preambles have about 100
 _MOST_ROWS = 3  # groups, names and units
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)|update|output|data)[ _]?(?:rate|freq(?:uency)?)[ _(\[]*(k?hz)?[\s)\]:=,;\"]*"
@@ -169,6 +170,7 @@ def apply_conventions(columns: Columns, names: Sequence[str], lines: Sequence[st
     if tick_s := _TICKS_S.get((known.get("format"), (layout.time_source or "").lower())):
         known["tick_s"] = tick_s
     stated = {key for key in ("gyro_unit", "accel_unit", "tick_s") if getattr(layout, key)}
+    known["header"] = tuple(dict.fromkeys(filter(None, lines)))[-MOST_KEPT:]
     return columns.changed(**{key: value for key, value in known.items() if key not in stated})
 
 

@@ -118,7 +118,7 @@ class Sniffer:
             if weight > self._problem_weight:
                 self.problem, self._problem_weight = str(error), weight
             return None
-        self.preamble = list(dict.fromkeys(filter(None, reader.preamble)))[-_MOST_LINES // 2 :]
+        self.preamble = list(reader.columns.layout.header)
         self.problem, self._problem_weight = None, _TRIFLING
         return reader
 

@@ -5,7 +5,7 @@ import re
 
 from firmware_bridge._columns.assign import ROLES, Columns
 from firmware_bridge._columns.names import read_name, sensor_in
-from firmware_bridge._samples import CHANNELS, InputError, InputOptions
+from firmware_bridge._samples import CHANNELS, InputError, InputFinding, InputOptions
 from firmware_bridge._text import cells
 
 _DEVICE = re.compile(
@@ -23,8 +23,11 @@ class ByName:
     def adapt(self, columns: Columns) -> Columns:
         if not self._others:
             return columns
-        note = f"Only the {self._tag} rows were read; --topic chooses others, such as {min(self._others)}."
-        return columns.changed(notes=(*columns.layout.notes, note))
+        reason, remedy = (
+            f"Only the {self._tag} rows were read.",
+            f"--topic chooses others, such as {min(self._others)}.",
+        )
+        return columns.changed(findings=(*columns.layout.findings, InputFinding("other_rows", "note", reason, remedy)))
 
     def passes_over(self, row: list[str]) -> bool:
         return len(row) > self._at + 1 and row[self._at] != self._tag

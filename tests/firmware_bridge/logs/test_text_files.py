@@ -348,7 +348,7 @@ def test_rows_of_each_kind_with_a_header_of_their_own(read):
     content = "\n".join([*headers, *lines("UncalAccel,{ms},{3},{4},{5}\nFix,1\nUncalGyro,{ms},{0},{1},{2}"), ""])
     seen = read(content)
     np.testing.assert_array_equal(seen.values, VALUES[:, :3])
-    assert seen.warnings == "Only the UncalGyro rows were read; --topic chooses others, such as UncalAccel."
+    assert seen.warnings == "Only the UncalGyro rows were read. --topic chooses others, such as UncalAccel."
     np.testing.assert_array_equal(read(content, topic="UncalAccel").values, VALUES[:, 3:])
 
 
