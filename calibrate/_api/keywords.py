@@ -1,27 +1,18 @@
 """Python keywords that mean what the flags of the same names do."""
 
-import argparse
 import os
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import firmware_bridge
 from calibrate._common import flag_values
 from calibrate._common.errors import UsageError
+from calibrate._common.keyword_values import parsed
 from firmware_bridge import BlockReader
 from firmware_bridge.inputs import InputName
 from firmware_bridge.ports import is_port
 
 Samples = InputName | Sequence[InputName] | BlockReader
-_Value = TypeVar("_Value")
-
-
-def parsed(name: str, value: object, parse: Callable[[str], _Value]) -> _Value:
-    """A keyword's value, checked as its flag's text would be."""
-    try:
-        return parse(",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
-    except argparse.ArgumentTypeError as error:
-        raise UsageError(f"--{name.replace('_', '-')}: {error}") from None
 
 
 def seconds(name: str, value: float | str) -> float:

@@ -21,13 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from calibrate._api.fitting import fit
+    from calibrate._api.fitting import fit, outputs_for
     from calibrate._cli import present
-    from calibrate._report.outputs import Outputs
+    from calibrate._corrections.corrector import corrected
 
     if port := next(filter(is_port, args.files), None):
         raise UsageError(f"{port} is a port, not a file: use `edge-ogmm run`")
-    blocks, outputs = with_progress(flags.read(args, args.files)), Outputs.from_args(args)
+    blocks = corrected(with_progress(flags.read(args, args.files)), args.calibration)
+    outputs = outputs_for(blocks, args)
     try:
         with present.explaining_compilation():
             result = fit(blocks, **{name: getattr(args, name) for name in flags.MODEL_FLAGS})
@@ -37,7 +38,7 @@ def execute(args: argparse.Namespace) -> int:
         if args.json:
             flags.print_json(result)
         else:
-            present.print_table(result)
+            present.print_table(result, verbose=args.verbose)
     finally:  # also when stdout has been closed, as by `| head`
         assert result._snapshot is not None
         present.announce(outputs.write(result, result._snapshot, result._title))

@@ -20,6 +20,8 @@ FORMULA = (
 )
 TRIADS = {"gyroscope": CHANNELS[:3], "accelerometer": CHANNELS[3:]}
 MAX_DEGREE = 3  # what PX4 and ArduPilot can hold
+COLDEST_C, HOTTEST_C = -273.15, 1000.0  # anything else is no temperature, but such as a thermometer's error code
+COMPENSATED_MARK = "(compensated)"  # in the name of the temperature column, when `apply` has removed the offsets
 
 Reading = Literal["si", "counts"]
 Origin = Literal["poses", "thermal", "combination"]
@@ -59,6 +61,11 @@ class ThermalChannel:
     repeatable: bool = True
     reading: Reading = "si"
     details: Mapping[str, Any] = field(default_factory=dict)  # the estimator's own, as JSON-able data
+
+    @property
+    def acting(self) -> tuple[Reading, list[float]]:
+        """All that bears on a sample."""
+        return self.reading, _floats((self.lag_s, *self.range_c, *self.coefficients))
 
 
 @dataclass(frozen=True)
@@ -107,15 +114,29 @@ class Correction:
             for sensor, triad in triads(self).items()
         }
         if self.thermal:
-            for name, axis in self.thermal.channels.items():
-                numbers = (self.thermal.reference_c, axis.lag_s, *axis.range_c, *axis.coefficients)
-                acting[name] = [axis.reading, _floats(numbers)]
+            acting |= {name: axis.acting for name, axis in self.thermal.channels.items()}
+            acting["reference_c"] = _floats(self.thermal.reference_c)
         return hashlib.sha256(json.dumps(acting, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def triads(correction: Correction) -> dict[str, TriadCorrection]:
     """Those that it has, by the sensor's name."""
     return {sensor: triad for sensor in TRIADS if (triad := getattr(correction, sensor))}
+
+
+def covered_channels(correction: Correction) -> list[str]:
+    """Those that it changes."""
+    covered = {name for sensor in triads(correction) for name in TRIADS[sensor]}
+    return [
+        name for name in CHANNELS if name in covered or (correction.thermal and name in correction.thermal.channels)
+    ]
+
+
+def channels_in_counts(correction: Correction) -> set[str]:
+    """Those whose readings must be raw counts."""
+    curves = correction.thermal.channels if correction.thermal else {}
+    names = {name for sensor, one in triads(correction).items() if one.reading == "counts" for name in TRIADS[sensor]}
+    return names | {name for name, axis in curves.items() if axis.reading == "counts"}
 
 
 def _floats(numbers: ArrayLike) -> Any:

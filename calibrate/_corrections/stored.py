@@ -9,7 +9,9 @@ import numpy as np
 
 from calibrate._common.errors import UsageError
 from calibrate._corrections.correction import (
+    COLDEST_C,
     FORMAT,
+    HOTTEST_C,
     MAX_DEGREE,
     TRIADS,
     VERSION,
@@ -28,7 +30,6 @@ from firmware_bridge.inputs import CHANNELS
 FILE_NAME = "calibration.json"
 MAX_BYTES = 2**20  # a real file has some tens of kilobytes
 _LARGEST = 1e15  # far beyond any count, and its products stay within the 32-bit floats of the exports' targets
-_COLDEST_C, _HOTTEST_C = -273.15, 1000.0
 _WORST_CONDITION = 1e6  # a real triad's matrix is near a multiple of a rotation, whose condition number is 1
 _DEEPEST = 16  # nested lists and objects in `details`
 _MOST_FINDINGS, _LONGEST_TEXT = 100, 2000
@@ -114,7 +115,7 @@ class _Node:
         return tuple(item.number() for item in self.items(fewest, most))
 
     def temperature(self) -> float:
-        return self.number(_COLDEST_C, _HOTTEST_C)
+        return self.number(COLDEST_C, HOTTEST_C)
 
     def deviations(self) -> tuple[float | None, ...]:
         return tuple(item.number(0) if item.given else None for item in self.items(3, 3)) if self.given else (None,) * 3
