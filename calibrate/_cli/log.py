@@ -32,6 +32,9 @@ def explain(error: Exception) -> str:
     """An error as a sentence, without Python's `[Errno 2]`."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        missing = error.name.partition(".")[0]
+        return f"this needs {missing}, which is not installed: use a full installation of edge-ogmm for it"
     return str(error)
 
 

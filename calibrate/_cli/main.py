@@ -22,6 +22,7 @@ COMMANDS = {
     "poses": "find bias, scale and misalignment from poses placed by hand",
     "thermal": "find how the bias changes with temperature",
     "apply": "write the corrected samples of a recording",
+    "export": "write a stored calibration for another tool, or as a C header",
     "simulate": "simulate an IMU, to a file or a pseudo-terminal",
     "collect": "store the snapshots that gateways send upstream",
     "fleet": "list the latest result of every device",
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.command_line = words[1:]
         caches.ensure_writable()
         with log.to_stderr():
-            return _execute(args)
+            return _execute(args, words)
     except KeyboardInterrupt:
         return _KILLED_BY + signal.SIGINT
 
@@ -78,8 +79,9 @@ def _print_version() -> int:
     return 0
 
 
-def _execute(args: argparse.Namespace) -> int:
+def _execute(args: argparse.Namespace, words: list[str]) -> int:
     from edge_ogmm.codec import FormatError  # with NumPy, which must load after its threads are limited
+    from edge_ogmm.kernels import KernelError
     from firmware_bridge import InputError
 
     try:
@@ -88,7 +90,17 @@ def _execute(args: argparse.Namespace) -> int:
     except BrokenPipeError:  # such as `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _KILLED_BY + signal.SIGPIPE
-    except (InputError, UsageError, FormatError, OSError, NothingToCalibrateError) as error:
-        logging.getLogger(__name__).error("%s", log.explain(error))
+    except (
+        InputError,
+        UsageError,
+        FormatError,
+        OSError,
+        KernelError,
+        ModuleNotFoundError,
+        NothingToCalibrateError,
+    ) as error:
+        from firmware_bridge.inputs import with_command
+
+        logging.getLogger(__name__).error("%s", with_command(log.explain(error), ["edge-ogmm", *words]))
         return NOTHING_TO_CALIBRATE if isinstance(error, NothingToCalibrateError) else WRONG_USE
     return status

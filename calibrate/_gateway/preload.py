@@ -1,19 +1,20 @@
-"""Have every kernel ready before a port opens, in as little memory as Numba allows."""
+"""Have every kernel ready before a port opens: built ahead, or else in as little memory as Numba allows."""
 
 import contextlib
 import gc
 import logging
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-
-from numba.core import event
+from collections.abc import Iterator
 
 from calibrate._noise import device
+from edge_ogmm.kernels import installed, require_compiler
+from edge_ogmm.kernels import on_compile as on_compile
 from firmware_bridge.ports import load_parser
 
 _log = logging.getLogger(__name__)
 COMPILING = "compiling the kernels; they are cached, so later starts are quick"
+_ADVICE = "`edge-ogmm compile` would let the daemon start at once, in a third of the memory"
 _BLAS = "scipy.linalg.cython_blas"
 
 
@@ -22,6 +23,16 @@ class _NotCachedError(Exception):
 
 
 def load() -> None:
+    module, refusal = installed()
+    if module is None:
+        require_compiler()
+        _log.info("%s", f"{refusal}; {_ADVICE}" if refusal else _ADVICE)
+        _load_from_numba()
+    gc.collect()
+    gc.freeze()  # or each full collection would walk all that was imported, and pause the reader meanwhile
+
+
+def _load_from_numba() -> None:
     """Compiling leaves 150 MB behind for good, so a child process fills the cache and this one only loads it."""
     with _without_blas():
         try:
@@ -32,8 +43,6 @@ def load() -> None:
             with contextlib.suppress(OSError):
                 subprocess.run([sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL, check=False)
             _warm_up()  # compiles after all if the child could not, or had no room to store its work
-    gc.collect()
-    gc.freeze()  # or each full collection would walk the compiler's objects, and pause the reader meanwhile
 
 
 def _warm_up() -> None:
@@ -43,21 +52,6 @@ def _warm_up() -> None:
 
 def _refuse() -> None:
     raise _NotCachedError
-
-
-@contextlib.contextmanager
-def on_compile(action: Callable[[], None]) -> Iterator[None]:
-    """Call `action` whenever Numba is about to compile a function that it could not load from its cache."""
-
-    class Listener(event.Listener):
-        def on_start(self, _event: object) -> None:
-            action()
-
-        def on_end(self, _event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 @contextlib.contextmanager

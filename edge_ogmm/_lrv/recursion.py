@@ -50,12 +50,12 @@ class LongRunVariance:
     @property
     def count(self) -> int:
         """Rows seen."""
-        return int(self._counters["count"][0])
+        return self._counters["count"].item()
 
     @property
     def bandwidth(self) -> int:
         """The paper's t_n: the lag at which the kernel reaches zero. It never shrinks."""
-        return int(self._counters["bandwidth"][0])
+        return self._counters["bandwidth"].item()
 
     @property
     def value(self) -> Array:
@@ -71,12 +71,12 @@ class LongRunVariance:
             rows = rows.reshape((-1, 1) if self._dim == 1 else (1, -1))
         if rows.ndim != 2 or rows.shape[1] != self._dim:
             raise ValueError(f"x must have shape (n, {self._dim}), not {np.shape(x)}")
-        counters = self._counters[0]
-        while len(rows) >= (room := counters["review"] - counters["count"]):
-            self._absorb(rows[:room])
-            self._review(self._scales, self.count)
-            rows = rows[room:]
-        self._absorb(rows)
+        count = self.count
+        while len(rows) >= (room := self._counters["review"].item() - count):
+            self._absorb(rows[:room], count)
+            rows, count = rows[room:], count + room
+            self._review(self._scales, count)
+        self._absorb(rows, count)
 
     def __deepcopy__(self, memo: object) -> Self:
         """As the default, but fast enough for the estimator to work on a copy at each batch."""
@@ -103,19 +103,19 @@ class LongRunVariance:
         self.update(rows)
         return self
 
-    def _absorb(self, rows: Array) -> None:
-        if not self._counters["count"][0] and len(rows):
+    def _absorb(self, rows: Array, count: int) -> None:
+        if not count and len(rows):
             self._offset[:] = rows[0]
-        track_scales(rows, self._offset, self.count, self._scales)
+        track_scales(rows, self._offset, count, self._scales)
         tally = (0,) * self._order
         accumulate(rows, self._offset, self._totals, self._windows, self._ring, self._counters, self._memory, tally)
 
     def _review(self, scales: Array, count: int) -> None:
         """Widen the kernel to what `count` rows call for. Narrowing it would give old lags negative weights."""
-        counters = self._counters[0]
+        counters = self._counters
         span, bandwidth = select(dependence(scales, count), count, self._order, self._memory)
-        counters["next_span"] = max(counters["next_span"], span)
-        counters["bandwidth"] = max(counters["bandwidth"], bandwidth)
+        counters["next_span"] = max(counters["next_span"].item(), span)
+        counters["bandwidth"] = max(self.bandwidth, bandwidth)
         counters["review"] = math.ceil(_REVIEW_GROWTH * count)
         if (size := self._ring_size(self.bandwidth)) > len(self._ring):
             kept = np.arange(self.count - len(self._ring), self.count)

@@ -1,90 +1,102 @@
-"""The one way kernels are compiled: cached, without the GIL, and unharmed by a bad cache."""
+"""Kernels compiled at their first use: cached, without the GIL, and unharmed by a bad cache.
+
+Numba's private names are used only to go faster, and each is done without if it is gone.
+"""
 
 import contextlib
 import functools
 import inspect
 import zlib
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numpy.typing import NDArray
+from numba.core import event
+from numba.extending import typeof_impl
 
-Array = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Records = NDArray[Any]  # of a `record_type`
-_REORDERING = {"reassoc", "contract", "nsz"}
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from edge_ogmm.kernels._declare import Kernel, compile_listeners
+
+_PUBLIC_OPTIONS = ("nogil", "error_model", "fastmath")
 
 
-def record_type(**fields: type) -> np.dtype:
-    """For state with named fields: `rows[i].name` works in kernels and in Python, and `rows["name"]` in Python."""
-    return np.dtype((np.record, list(fields.items())))
+def _private(module: str, name: str) -> Any:
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError):
+        return object
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile with strict floating point."""
-    return _compile(function, fastmath=False, _nrt=True)
+_KnownOptions = _private("numba.core.cpu", "CPUTargetOptions")
+_NumbaCache = _private("numba.core.caching", "FunctionCache")
 
 
-def reduction(function: _Function) -> _Function:
-    """Compile with sums free to be reordered, so that they vectorise. NaN checks still work."""
-    return _compile(function, fastmath=_REORDERING, _nrt=True)
+def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    wanted = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    known = {name: value for name, value in wanted.items() if name in _PUBLIC_OPTIONS or hasattr(_KnownOptions, name)}
+    compiled = numba.njit(**known)(function)
+    # Under NUMBA_DISABLE_JIT it is the function itself. Without `_index_key` the cache would miss edits to callees.
+    if hasattr(compiled, "_cache") and hasattr(_NumbaCache, "_index_key"):
+        with contextlib.suppress(Exception):  # no folder is writable, or the class has changed: compile at each start
+            compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
-def inner_loop(function: _Function) -> _Function:
-    """As `reduction`, for what runs on every sample: it cannot allocate, and so counts no references to its arrays."""
-    return _compile(function, fastmath=_REORDERING, _nrt=False)
+@typeof_impl.register(Kernel)
+def _type_of_callee(callee: Kernel, context: Any) -> Any:
+    return typeof_impl(callee.dispatcher, context)
 
 
-def strict_loop(function: _Function) -> _Function:
-    """As `inner_loop`, with strict floating point."""
-    return _compile(function, fastmath=False, _nrt=False)
+class _CompileListener(event.Listener):
+    def on_start(self, _event: object) -> None:
+        for action in compile_listeners:
+            action()
+
+    def on_end(self, _event: object) -> None:
+        pass
 
 
-def inlined(function: _Function) -> _Function:
-    """A part of a `strict_loop` that is too small to be worth a call."""
-    return cast(_Function, numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function))
+event.register("numba:compile", _CompileListener())
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if dispatcher is not function:  # they are one under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError):  # no folder is writable: compile at each start
-            dispatcher._cache = _ForgivingCache(function)
-    return cast(_Function, dispatcher)
+class _ForgivingCache(_NumbaCache):  # type: ignore[valid-type, misc]
+    """Numba's cache, except that a torn file is recompiled, a full disk is ignored and edits elsewhere are seen."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._function = function
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, except that a torn file is recompiled, a full disk is ignored and callees' edits are seen."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *args: Any, **keywords: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(*args, **keywords)
         except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, AttributeError):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *args: Any, **keywords: Any) -> None:
         with contextlib.suppress(Exception):  # the same damaged files, or no space; the kernel works regardless
-            super().save_overload(signature, compiled)
+            super().save_overload(*args, **keywords)
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), *sorted(map(_checksum, _source_files(self._py_func)))
-
-
-@functools.cache
-def _source_files(function: Any) -> frozenset[str]:
-    """The files that hold a kernel and every kernel it calls."""
-    used = (function.__globals__.get(name) for name in function.__code__.co_names)
-    callees = (value.py_func for value in used if hasattr(value, "py_func") and value.py_func is not function)
-    return frozenset({inspect.getfile(function)}).union(*map(_source_files, callees))
+    def _index_key(self, *args: Any) -> Any:
+        return super()._index_key(*args), *sorted(_ingredients(self._function))
 
 
 @functools.cache
-def _checksum(path: str) -> int:
+def _ingredients(function: Callable[..., Any]) -> frozenset[int]:
+    """Checksums of all that goes into a kernel: its file, the constants that it names, and the same of its callees."""
+    checksums = {_file_checksum(inspect.getfile(function))}
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, Kernel) and value.py_func is not function:
+            checksums |= _ingredients(value.py_func)
+        elif isinstance(value, int | float | bytes | tuple | np.generic | np.dtype | np.ndarray):
+            checksums.add(zlib.crc32(repr((name, value.tolist() if isinstance(value, np.ndarray) else value)).encode()))
+    return frozenset(checksums)
+
+
+@functools.cache
+def _file_checksum(path: str) -> int:
     return zlib.crc32(Path(path).read_bytes())

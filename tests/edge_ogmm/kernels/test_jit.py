@@ -20,7 +20,7 @@ def run(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
     (tmp_path / "callee.py").write_text(CALLEE.format(1))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
-    script = "from caller import total; print(total(1), sum(total.stats.cache_hits.values()))"
+    script = "from caller import total; print(total(1), sum(total.dispatcher.stats.cache_hits.values()))"
     command = [sys.executable, "-B", "-c", script]
     return lambda: subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
