@@ -1,13 +1,9 @@
 """The engine's result as users get it: one that can show itself."""
 
-import html
-import io
 from typing import Self
 
 from calibrate._noise.result import NoiseResult
 from calibrate._noise.snapshot import Snapshot
-
-_COLUMNS = 80
 
 
 class Calibration(NoiseResult):
@@ -30,23 +26,17 @@ class Calibration(NoiseResult):
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __str__(self) -> str:
-        from rich.console import Console
-
+        from calibrate._report.rich_text import as_text
         from calibrate._report.terminal import result_view
 
-        text = io.StringIO()
-        Console(file=text, width=_COLUMNS, color_system=None, force_jupyter=False).print(result_view(self))
-        return text.getvalue().rstrip("\n")
+        return as_text(result_view(self))
 
     def _repr_html_(self) -> str:
-        """In a frame, so that the page's style and the notebook's leave each other alone."""
         from calibrate._report.exports import Export
         from calibrate._report.filter_noise import Inflation
         from calibrate._report.outputs import recorded_topic
         from calibrate._report.page import report_page
+        from calibrate._report.templating import framed
 
         export = Export(self, self._title, Inflation(), recorded_topic(self))
-        page = report_page(export, self._snapshot.convergence() if self._snapshot else [])
-        style = "width: 100%; height: 48em; border: 0"
-        attributes = f'title="Noise report" sandbox="allow-scripts" style="{style}"'
-        return f'<iframe {attributes} srcdoc="{html.escape(page)}"></iframe>'
+        return framed(report_page(export, self._snapshot.convergence() if self._snapshot else []), "Noise report")

@@ -1,4 +1,4 @@
-"""`edge-ogmm report`: the report and exports again from stored state, with another model or beside other runs."""
+"""`edge-ogmm report`: the report and exports again from stored state, with another model, or with other runs."""
 
 import argparse
 import dataclasses
@@ -12,7 +12,6 @@ from calibrate._common.errors import UsageError
 
 if TYPE_CHECKING:
     from calibrate._noise.snapshot import Snapshot
-    from calibrate._report.comparison import Run
 
 _log = logging.getLogger(__name__)
 _WHAT_IT_TAKES = "`report` takes a folder that --state or --out wrote, or a snapshot; for a recording use `fit`"
@@ -30,46 +29,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--levels", type=flag_values.positive_integer, metavar="Q", help="fit only the first Q wavelet levels"
     )
+    flags.add_horizon_flag(group, None)
+    parser.add_argument(
+        "--pool",
+        action="store_true",
+        help="fit the runs together: a pooled value, their spread, and exports that cover one more run",
+    )
     flags.add_output_flags(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    from rich.console import Console
-
     from calibrate._cli import present
-    from calibrate._report.comparison import MAX_RUNS, comparison_json
+    from calibrate._report.comparison import MAX_RUNS, Run
     from calibrate._report.outputs import Outputs
-    from calibrate._report.terminal import comparison_view, result_view
 
-    if len(args.sources) > MAX_RUNS:
-        raise UsageError(f"at most {MAX_RUNS} runs can be overlaid: choose among them, or use `fleet`")
+    if len(args.sources) > MAX_RUNS and not args.pool:
+        raise UsageError(f"at most {MAX_RUNS} runs can be overlaid: choose among them, add --pool, or use `fleet`")
+    if args.pool and len(set(args.sources)) < max(len(args.sources), 2):
+        raise UsageError("--pool needs two or more runs, each named once")
     outputs = Outputs.from_args(args)
     with present.explaining_compilation():
-        runs = [_run(source, args.model, args.levels) for source in args.sources]
-    if len(runs) == 1:
-        run = runs[0]
-        document, view = run.result.to_dict(), result_view(run.result)
-        paths = outputs.write(run.result, run.snapshot, run.title)
-    else:
-        document, view = comparison_json(runs), comparison_view(runs)
-        paths = outputs.write_comparison(runs)
-    if args.json:
-        flags.print_json(document)
-    else:
-        Console().print(view)
-    present.announce(paths)
+        snapshots = _as_asked([_load(Path(source)) for source in args.sources], args)
+        runs = [Run(source, one.result(), one) for source, one in zip(args.sources, snapshots, strict=True)]
+        if len(runs) > 1:
+            present.show_runs(runs, outputs, pooled=args.pool, as_json=args.json, verbose=args.verbose)
+        else:
+            (run,) = runs
+            paths = outputs.write(run.result, run.snapshot, run.title)
+            flags.print_json(run.result) if args.json else present.print_table(run.result, verbose=args.verbose)
+            present.announce(paths)
     if not args.out and not args.json:
         _log.info("add --out DIR to write the page and the exports")
     return min(present.exit_status(run.result) for run in runs)
 
 
-def _run(source: str, model: str | None, levels: int | None) -> "Run":
-    from calibrate._report.comparison import Run
+def _as_asked(snapshots: "list[Snapshot]", args: argparse.Namespace) -> "list[Snapshot]":
+    """The flags go into the snapshots themselves, so that the earlier estimates and the stored copies follow them."""
+    from calibrate._noise.settings import checked_horizon
 
-    snapshot = _load(Path(source))
-    if model or levels:  # in the snapshot itself, so that the earlier estimates and its stored copy follow the refit
-        snapshot = dataclasses.replace(snapshot, model=model or snapshot.model, levels=levels)
-    return Run(source, snapshot.result(), snapshot)
+    if args.horizon is not None or args.pool:
+        horizon_s = snapshots[0].horizon_s if args.horizon is None else checked_horizon(args.horizon)
+        snapshots = [dataclasses.replace(one, horizon_s=horizon_s) for one in snapshots]
+    if args.model or args.levels:
+        snapshots = [dataclasses.replace(one, model=args.model or one.model, levels=args.levels) for one in snapshots]
+    return snapshots
 
 
 def _load(path: Path) -> "Snapshot":

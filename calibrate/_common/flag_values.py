@@ -1,6 +1,7 @@
 """The types of flags' values, shared by the command line and the Python keywords."""
 
 import argparse
+import contextlib
 import math
 import re
 
@@ -31,6 +32,14 @@ def positive_number(text: str) -> float:
     if not 0 < number < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
     return number
+
+
+def percentage(text: str) -> float:
+    """As a fraction. The sign is required: 0.1 could as well mean 10% as 0.1%."""
+    with contextlib.suppress(ValueError):
+        if text.endswith("%") and 0 < float(text[:-1]) < 100:
+            return float(text[:-1]) / 100
+    raise argparse.ArgumentTypeError(f"{text!r} is not a percentage between 0% and 100%, such as 10%")
 
 
 def positive_integer(text: str) -> int:

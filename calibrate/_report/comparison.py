@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from calibrate._noise.result import ChannelResult, NoiseResult
+from calibrate._noise.pooling.pooled import Pool
+from calibrate._noise.result import ChannelResult, NoiseResult, plain
 from calibrate._report import units
 
 if TYPE_CHECKING:
@@ -27,8 +28,9 @@ def run_folder(index: int) -> str:
     return f"run-{index + 1}"
 
 
-def comparison_json(runs: Sequence[Run]) -> dict[str, Any]:
-    return {"runs": [{"source": run.title, **run.result.to_dict()} for run in runs]}
+def comparison_json(runs: Sequence[Run], pool: Pool | None = None) -> dict[str, Any]:
+    document = {"runs": [{"source": run.title, **run.result.to_dict()} for run in runs]}
+    return document | {"pooled": plain(pool)} if pool else document
 
 
 def comparable(runs: Sequence[Run]) -> dict[tuple[str, str], Axes]:

@@ -1,14 +1,17 @@
-"""report.html, for one run or for several side by side."""
+"""report.html, for one run, for several side by side, or for their pool."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from markupsafe import Markup
 
 from calibrate._noise.result import ChannelResult, Regime
 from calibrate._report import plots, timeline, units
-from calibrate._report.comparison import Axes, Run, comparable, run_folder
-from calibrate._report.exports import KALIBR_KEYS, Export, kalibr
+from calibrate._report.comparison import MAX_RUNS, Axes, Run, comparable, run_folder
+from calibrate._report.exports import KALIBR_KEYS, Export
+from calibrate._report.exports.odometry import kalibr
 from calibrate._report.provenance import input_facts
+from calibrate._report.spectrum_plot import spectrum_plots
 from calibrate._report.templating import render
 from calibrate._report.verdict import judge
 
@@ -19,34 +22,46 @@ def report_page(export: Export, convergence: Sequence[Regime]) -> str:
     sensors = units.by_sensor(result.channels)
     return render(
         "report.html",
-        title=export.title,
-        result=result,
-        verdict=judge(result),
-        sensors=sensors,
-        exported=list(zip(KALIBR_KEYS, export.values, strict=True)),
-        export=export,
-        imu_yaml=Markup.escape(kalibr(export)),
-        allan={name: plot for axes in sensors.values() for name, plot in _allan_plots(axes).items()},
+        **_of_export(export),
         facts=list(input_facts(result.input or {})),
         lanes=timeline.lanes(result),
         convergence={sensor: _convergence_plots(sensor, axes, convergence) for sensor, axes in sensors.items()},
-        series_key=plots.series_key,
-        term_colour=plots.term_colour,
     )
 
 
 def comparison_page(runs: Sequence[Run]) -> str:
     """The page that overlays several results, axis by axis."""
-    sensors = comparable(runs)
-    return render(
-        "comparison.html",
-        title=f"{len(runs)} runs compared",
-        runs=runs,
-        run_folder=run_folder,
-        sensors=sensors,
-        overlays={(sensor, unit): _overlay_plots(unit, axes) for (sensor, unit), axes in sensors.items()},
-        series_key=plots.series_key,
-    )
+    return render("comparison.html", title=f"{len(runs)} runs compared", series_key=plots.series_key, **_of_runs(runs))
+
+
+def pool_page(export: Export, runs: Sequence[Run]) -> str:
+    """The pooled values and their joint fit; below them the runs, overlaid if they are few enough."""
+    overlaid = _of_runs(runs) if len(runs) <= MAX_RUNS else {"runs": runs, "compared": {}}
+    return render("pool.html", pool=export.pool, **_of_export(export), **overlaid)
+
+
+def _of_export(export: Export) -> dict[str, Any]:
+    sensors = units.by_sensor(export.result.channels)
+    return {
+        "title": export.title,
+        "result": export.result,
+        "verdict": judge(export.result),
+        "sensors": sensors,
+        "exported": list(zip(KALIBR_KEYS, export.values, strict=True)),
+        "export": export,
+        "imu_yaml": Markup.escape(kalibr(export)),
+        "allan": {name: plot for axes in sensors.values() for name, plot in _allan_plots(axes).items()},
+        "spectra": {name: plot for axes in sensors.values() for name, plot in spectrum_plots(axes).items()},
+        "series_key": plots.series_key,
+        "line_colour": plots.TERM_COLOURS["SIN"],
+        "term_colour": plots.term_colour,
+    }
+
+
+def _of_runs(runs: Sequence[Run]) -> dict[str, Any]:
+    compared = comparable(runs)
+    overlays = {(sensor, unit): _overlay_plots(unit, axes) for (sensor, unit), axes in compared.items()}
+    return {"runs": runs, "run_folder": run_folder, "compared": compared, "overlays": overlays}
 
 
 def _allan_plots(axes: Mapping[str, ChannelResult]) -> dict[str, Markup]:

@@ -14,6 +14,11 @@ _CAUSES = {
     "beside_outage": "beside an outage",
     "bad_timestamp": "with a bad timestamp",
 }
+COST_SOURCES = {"predicted": "filter model", "two_terms": "N and K alone", "recorded": "in the recording"}
+POOL_KEY = (
+    "The spread is the standard deviation between runs, beyond each one's own error; that of the bias is the turn-on "
+    "bias. One more run falls in its range 19 times in 20, and the exports cover the top of it."
+)
 _ASCII = str.maketrans(
     {"√": "rt-", "°": "deg", "µ": "u", "²": "^2", "³": "^3", "±": "+-", "≥": ">", "–": "-", "·": "*", "τ": "tau"}
 )
@@ -88,6 +93,19 @@ def fit(channel: ChannelResult) -> tuple[str, str]:
     test = "J test without that allowance" if found.tolerance else "J test"
     chance = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"
     return f"{text}.", f"{test}: {numerals.number(found.j)} on {found.dof} degrees of freedom, {chance}."
+
+
+def spectrum(channel: ChannelResult) -> str:
+    """Its lines and the filter's corner; empty when it has neither."""
+    unit, corner_hz = units.unit_of(channel.unit, "bias").si, channel.spectrum.corner_hz
+    lines = [
+        f"{numerals.number(tone.frequency_hz)} Hz ({numerals.scientific(tone.amplitude, 2)} {unit})"
+        for tone in channel.tones
+    ]
+    parts = [f"{'Lines' if len(lines) > 1 else 'A line'} at {listed(lines)}."] if lines else []
+    if corner_hz:
+        parts.append(f"The chip's filter halves the power at {numerals.number(corner_hz, 2)} Hz.")
+    return " ".join(parts)
 
 
 def event_time(event: Event) -> str:

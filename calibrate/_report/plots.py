@@ -22,7 +22,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#3
 MARKERS = {"o": "●", "s": "■", "D": "◆", "^": "▲"}
 _OBSERVED, _MODEL, _UNFITTED = COLOURS[0], COLOURS[1], "#eef0f3"
 
-_TERM_COLOURS = {"WN": "#333333", "QN": "#4257b2", "FL": "#00805d", "RW": "#7b3294", "DR": "#a01c3c", "SIN": "#b07800"}
+TERM_COLOURS = {"WN": "#333333", "QN": "#4257b2", "FL": "#00805d", "RW": "#7b3294", "DR": "#a01c3c", "SIN": "#b07800"}
 _GAUSS_MARKOV_COLOURS = ("#c2478f", "#2a93cc", INK)
 # How far a term's name lies from its line, and how much free room around it is enough, as shares of the plot.
 _NAME_OFFSET, _NAME_ROOM = 0.06, 0.13
@@ -118,7 +118,7 @@ def series_key(index: int) -> tuple[str, str]:
 def term_colour(terms: Sequence[Term], index: int) -> str:
     """A kind of term has the same colour in every plot; Gauss-Markov terms, often several, take turns."""
     earlier = sum(term.kind == "GM" for term in terms[:index])
-    return _TERM_COLOURS.get(terms[index].kind, _GAUSS_MARKOV_COLOURS[earlier % len(_GAUSS_MARKOV_COLOURS)])
+    return TERM_COLOURS.get(terms[index].kind, _GAUSS_MARKOV_COLOURS[earlier % len(_GAUSS_MARKOV_COLOURS)])
 
 
 def _marker(index: int) -> str:

@@ -3,6 +3,7 @@
 import base64
 import functools
 import hashlib
+import html
 import re
 from importlib import metadata, resources
 from typing import Any
@@ -11,14 +12,20 @@ import jinja2
 from markupsafe import Markup
 
 from calibrate._common import numerals
-from calibrate._noise.result import TARGET_PRECISION
+from calibrate._noise.result import READY_PRECISION, TARGET_PRECISION
 from calibrate._report import phrases, units
-from calibrate._report.verdict import judge
+from calibrate._report.verdict import judge, standing
 
 
 def render(template: str, **context: Any) -> str:
     """A page from templates/, as one file that needs no other. Everything that is not Markup is escaped."""
     return environment().get_template(template).render(context)
+
+
+def framed(page: str, title: str) -> str:
+    """For a notebook: in a frame, so that the page's style and the notebook's leave each other alone."""
+    attributes = f'title="{html.escape(title)}" sandbox="allow-scripts" style="width: 100%; height: 48em; border: 0"'
+    return f'<iframe {attributes} srcdoc="{html.escape(page)}"></iframe>'
 
 
 @functools.cache
@@ -39,7 +46,9 @@ def environment() -> jinja2.Environment:
         numerals=numerals,
         phrases=phrases,
         judge=judge,
+        standing=standing,
         target=f"±{TARGET_PRECISION:.0%}",
+        ready_target=f"±{READY_PRECISION:.0%}",
         version=metadata.version("edge-ogmm"),
         stylesheet=_asset("style.css"),
         script=script,

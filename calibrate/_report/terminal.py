@@ -1,43 +1,70 @@
-"""The result on a terminal, or piped: 80 columns wide, and complete without colour."""
+"""The result on a terminal, or piped: on one screen or in full, for one run or for several."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.console import RenderableType
 from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from calibrate._common import numerals
+from calibrate._noise.pooling.pooled import Pool
 from calibrate._noise.result import TARGET_PRECISION, ChannelResult, NoiseResult
 from calibrate._report import phrases, units
 from calibrate._report.comparison import Run, comparable
-from calibrate._report.verdict import judge
+from calibrate._report.costs import Costs
+from calibrate._report.filter_noise import FilterNoise
+from calibrate._report.one_screen import one_screen
+from calibrate._report.rich_text import STATUS_STYLES, MakeText, Section, Sections, plain_table
+from calibrate._report.verdict import Advice, Verdict, judge
 
-STATUS_STYLES = {"good": "green", "note": "default", "incomplete": "cyan", "caution": "yellow", "refused": "red"}
-
-# More would push the numbers off the screen; the page and the JSON list the rest.
-EVENTS_SHOWN = 5
+EVENTS_SHOWN = 5  # the page and the JSON list the rest
 _PARAMETERS_SHOWN = ("steady-state sigma", "correlation time", "frequency", "slope")
-
-MakeText = Callable[..., Text]
-Section = Iterable[RenderableType]
 
 
 def result_view(result: NoiseResult, verbose: bool = False) -> RenderableType:
-    """The estimates, the models, what happened, and last, where the eye lands, the verdict."""
+    """Both lead with whether the numbers are ready for a filter."""
+    if not verbose:
+        return one_screen(result)
     fitted = {name: channel for name, channel in result.channels.items() if channel.verdict.status != "refused"}
+    verdict = judge(result)
 
     def sections(text: MakeText) -> Iterator[Section]:
-        yield [text(phrases.recording(result))]
+        yield from (_verdict(verdict, text), [text(phrases.recording(result))])
         for sensor, axes in units.by_sensor(fitted).items():
             yield [_estimates(sensor, axes, text)]
         if any(units.reading(item, term).time_needed for item in fitted.values() for term in units.NOISE_TERMS):
             yield [
                 text(f"Time left is the further recording that would bring a term to ±{TARGET_PRECISION:.0%}.", "dim")
             ]
-        yield from (_models(fitted, text), _happenings(result, text), _verdict(result, text))
+        yield from (_costs(Costs(FilterNoise(result)), text), _models(fitted, text), _happenings(result, text))
+        yield [text("Notes", "bold"), *_advice(verdict.notes, text)] if verdict.notes else []
 
-    return _View(sections)
+    return Sections(sections)
+
+
+def pool_view(pool: Pool, verbose: bool = False) -> RenderableType:
+    """The pooled value of each term, how runs differ, and the range of the next."""
+    verdict = judge(pool.joint)
+
+    def sections(text: MakeText) -> Iterator[Section]:
+        yield from (_verdict(verdict, text), [text(f"{pool.runs} runs pooled: {phrases.recording(pool.joint)}")])
+        for sensor, names in units.SENSORS.items():
+            table = plain_table(text, sensor.capitalize(), "95% interval", "spread", "one more run", left=4)
+            axes = {name: pool.channels[name] for name in names if name in pool.channels}
+            for quantity in units.QUANTITIES if axes else ():
+                unit = units.unit_of(next(iter(axes.values())).unit, quantity)
+                table.add_row(text(units.label(sensor, quantity), "cyan"), text(unit.si, "cyan"))
+                for name, channel in axes.items():
+                    shown, spread, next_run = units.pooled_reading(channel, quantity)
+                    table.add_row(*map(text, (f"  {name}  {shown.value}", shown.interval, spread, next_run)))
+            yield [table] if axes else []
+        yield [text(phrases.POOL_KEY, "dim")]
+        if verbose:
+            yield _costs(Costs(FilterNoise(pool.joint, pool=pool)), text)
+            yield _advice(verdict.notes, text)
+
+    return Sections(sections)
 
 
 def comparison_view(runs: Sequence[Run]) -> RenderableType:
@@ -55,35 +82,13 @@ def comparison_view(runs: Sequence[Run]) -> RenderableType:
             rows = {f"{name} run {index + 1}": item for name in axes for index, item in axes[name].items()}
             yield [_estimates(sensor, rows, text, units.NOISE_TERMS)]
 
-    return _View(sections)
-
-
-@dataclass(frozen=True)
-class _View:
-    """Sections parted by blank lines, made once the console's encoding is known. No text is taken for markup."""
-
-    sections: Callable[[MakeText], Iterator[Section]]
-
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        def text(words: str, style: str = "") -> Text:
-            clean = phrases.ascii_only if options.ascii_only else phrases.printable
-            return Text(clean(words), style, overflow="fold")
-
-        for index, section in enumerate(filter(None, map(list, self.sections(text)))):
-            if index:
-                yield Text()
-            yield from section
+    return Sections(sections)
 
 
 def _estimates(
     sensor: str, axes: Mapping[str, ChannelResult], text: MakeText, quantities: Iterable[str] = units.QUANTITIES
 ) -> Table:
-    headers = (sensor.capitalize(), "95% interval", "datasheet", "known", "time left")
-    columns = [
-        Column(text(header, "bold"), justify="right" if index > 1 else "left", overflow="fold")
-        for index, header in enumerate(headers)
-    ]
-    table = Table(*columns, box=None, padding=(0, 2, 0, 0), pad_edge=False)
+    table = plain_table(text, sensor.capitalize(), "95% interval", "datasheet", "known", "time left")
     channel_unit = next(iter(axes.values())).unit
     for quantity in quantities:
         unit = units.unit_of(channel_unit, quantity)
@@ -93,6 +98,19 @@ def _estimates(
             cells = (f"  {name}  {shown.value}", shown.interval, shown.datasheet, shown.precision, shown.time_needed)
             table.add_row(*(text(cell) for cell in cells))
     return table
+
+
+def _costs(costs: Costs, text: MakeText) -> Iterator[RenderableType]:
+    if not (errors := costs.table()):
+        return
+    table = plain_table(text, "Error without aiding", *map(numerals.duration, costs.horizons_s), left=1)
+    for error, rows in errors.items():
+        unit = units.ERROR_UNITS[error]
+        table.add_row(text(f"{error}, {unit.datasheet}", "cyan"))
+        for source, label in phrases.COST_SOURCES.items():
+            table.add_row(text(f"  {label}"), *(text(units.rough(getattr(cost, source), unit)) for cost in rows))
+    yield table
+    yield from (text(line) for line in (costs.omission(), *map(costs.two_term_verdict, units.SENSORS)) if line)
 
 
 def _models(channels: Mapping[str, ChannelResult], text: MakeText) -> Iterator[RenderableType]:
@@ -110,6 +128,8 @@ def _models(channels: Mapping[str, ChannelResult], text: MakeText) -> Iterator[R
                 if label in _PARAMETERS_SHOWN:
                     words = f"{shown.value} ({shown.interval}) {unit.si}" if shown.interval else shown.value
                     table.add_row("", text(f"  {term.kind} {label} {words}"))
+        if channel.tones or channel.spectrum.corner_hz:
+            table.add_row("", text(f"  {phrases.spectrum(channel)}"))
     if table.row_count:
         yield text("Model", "bold")
         yield table
@@ -128,18 +148,21 @@ def _happenings(result: NoiseResult, text: MakeText) -> Iterator[RenderableType]
     yield from (text(line) for line in (phrases.left_out(result), phrases.regime(result)) if line)
 
 
-def _verdict(result: NoiseResult, text: MakeText) -> Iterator[RenderableType]:
-    verdict = judge(result)
+def _verdict(verdict: Verdict, text: MakeText) -> Iterator[RenderableType]:
     yield text(f"{verdict.headline}.", f"bold {STATUS_STYLES[verdict.status]}")
-    for advice in verdict.advice:
+    yield from _advice(verdict.advice, text)
+    for warning in verdict.warnings:
+        yield Text.assemble(text("Warning: ", "yellow"), text(warning))
+
+
+def _advice(told: Iterable[Advice], text: MakeText) -> Iterator[RenderableType]:
+    for advice in told:
         yield text(f"  {' '.join(advice.channels)}: {advice.status}", STATUS_STYLES[advice.status])
         lines = [
             *map(text, advice.reasons),
             *(Text.assemble(text("Next: ", "bold"), text(step)) for step in advice.next_steps),
         ]
         yield from (Padding(line, (0, 0, 0, 4), expand=False) for line in lines)
-    for warning in verdict.warnings:
-        yield Text.assemble(text("Warning: ", "yellow"), text(warning))
 
 
 def _grid() -> Table:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from calibrate._common.numerals import UNKNOWN, duration, known, number, percent, scientific
-from calibrate._noise.result import ChannelResult, Estimate, NoiseEstimate, Term
+from calibrate._noise.pooling.pooled import PooledChannel
+from calibrate._noise.result import ChannelResult, Estimate, FilterModel, NoiseEstimate, Term
 
 SENSORS = {"gyroscope": ("gx", "gy", "gz"), "accelerometer": ("ax", "ay", "az")}
 NOISE_TERMS = {"noise_density": "noise density", "bias_instability": "bias instability", "random_walk": "random walk"}
@@ -20,8 +21,9 @@ TERM_NAMES = {
     "SIN": "tone",
 }
 
+GRAVITY = 9.80665
 _DEGREES = 180 / math.pi
-_MICRO_G = 1e6 / 9.80665
+_MICRO_G = 1e6 / GRAVITY
 _HOUR_S = 3600.0
 
 
@@ -41,20 +43,24 @@ _UNITS = {
         "bias_instability": Unit("rad/s", "°/h", _DEGREES * _HOUR_S),
         "random_walk": Unit("rad/s²/√Hz", "°/h/√h", _DEGREES * _HOUR_S**1.5),
         "bias": Unit("rad/s", "°/s", _DEGREES),
+        "drift": Unit("rad", "°", _DEGREES),
     },
     "m/s^2": {
         "noise_density": Unit("m/s²/√Hz", "µg/√Hz", _MICRO_G),
         "bias_instability": Unit("m/s²", "µg", _MICRO_G),
         "random_walk": Unit("m/s³/√Hz", "µg/√h", _MICRO_G * math.sqrt(_HOUR_S)),
         "bias": Unit("m/s²", "mg", _MICRO_G / 1000),
+        "drift": Unit("m/s", "m/s"),
     },
     "raw": {
         "noise_density": Unit("counts/√Hz"),
         "bias_instability": Unit("counts"),
         "random_walk": Unit("counts/√s"),
         "bias": Unit("counts"),
+        "drift": Unit("counts·s"),
     },
 }
+ERROR_UNITS = {"angle": _UNITS["rad/s"]["drift"], "velocity": _UNITS["m/s^2"]["drift"], "position": Unit("m", "m")}
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class ShownEstimate:
 
 
 def unit_of(channel_unit: str, quantity: str) -> Unit:
-    """The unit of one of QUANTITIES, for a channel in "rad/s", "m/s^2" or "raw"."""
+    """The unit of one of QUANTITIES, or of "drift", for a channel in "rad/s", "m/s^2" or "raw"."""
     return _UNITS[channel_unit][quantity]
 
 
@@ -86,12 +92,39 @@ def by_sensor(channels: Mapping[str, ChannelResult]) -> dict[str, dict[str, Chan
     return {sensor: axes for sensor, axes in sensors.items() if axes}
 
 
-def reading(channel: ChannelResult, quantity: str) -> ShownEstimate:
+def reading(channel: ChannelResult | PooledChannel, quantity: str) -> ShownEstimate:
     """One of a channel's QUANTITIES, in both systems of units."""
     unit = unit_of(channel.unit, quantity)
     if quantity == "bias":
         return _bias_reading(channel.bias, unit)
     return estimate_reading(getattr(channel, quantity), unit)
+
+
+def pooled_reading(channel: PooledChannel, quantity: str) -> tuple[ShownEstimate, str, str]:
+    """The pooled value, the spread between runs, and the range of one more run."""
+    shown, found = reading(channel, quantity), getattr(channel, quantity)
+    if not known(found.next_high):
+        return shown, UNKNOWN, UNKNOWN
+    if quantity == "bias":
+        return shown, scientific(found.spread, 2), f"± {scientific(found.next_high - found.value, 2)}"
+    spread = percent(round(found.spread / found.value, 4)) if found.resolved else UNKNOWN
+    if not found.next_low:
+        return shown, spread, f"below {scientific(found.next_high)}"
+    digits = _digits(found.value, found.next_low, found.next_high, most=4)
+    return shown, spread, f"{scientific(found.next_low, digits)} to {scientific(found.next_high, digits)}"
+
+
+def drift_reading(channel: ChannelResult) -> ShownEstimate:
+    """The drift over the horizon; in datasheet units it is in degrees or m/s."""
+    if (drift := channel.drift) is None:
+        return ShownEstimate()
+    estimate = NoiseEstimate(drift.value, drift.low, drift.high, True, drift.precision)
+    return estimate_reading(estimate, unit_of(channel.unit, "drift"))
+
+
+def rough(value: float | None, unit: Unit) -> str:
+    """To two digits, in the datasheet's unit."""
+    return _datasheet(value, unit, 2)
 
 
 def estimate_reading(estimate: Estimate, unit: Unit) -> ShownEstimate:
@@ -136,6 +169,13 @@ def term_readings(term: Term, channel_unit: str) -> list[tuple[str, Unit, ShownE
         for key, (name, unit) in parameters.items()
         if key in term.parameters
     ]
+
+
+def model_readings(model: FilterModel, channel_unit: str) -> list[tuple[str, str]]:
+    """The name and the size of each part of a model for filters."""
+    parts = [("white noise", model.noise_density, "noise_density"), ("random walk", model.random_walk, "random_walk")]
+    parts += [(f"Gauss-Markov, {duration(one.correlation_time_s)}", one.sigma, "bias") for one in model.gauss_markov]
+    return [(name, f"{scientific(value)} {unit_of(channel_unit, quantity).si}") for name, value, quantity in parts]
 
 
 def time_needed(estimate: NoiseEstimate) -> str:

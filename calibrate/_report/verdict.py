@@ -1,20 +1,16 @@
-"""The channels' findings as one short verdict: whether to trust the numbers, and what to do next."""
+"""The channels' findings as one short verdict: whether the numbers are ready for a filter, and what to do if not."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from calibrate._noise.result import ChannelResult, Finding, NoiseResult, Status
+from calibrate._noise.result import GRAVEST_FIRST, ChannelResult, Finding, NoiseResult, Status
 from calibrate._report.phrases import listed
 
-GRAVEST_FIRST: tuple[Status, ...] = ("refused", "caution", "incomplete", "note", "good")
+DOUBTING: tuple[Status, ...] = ("refused", "caution")
 
-_HEADLINES = {
-    "refused": "Nothing here can be calibrated",
-    "caution": "Use these numbers with care",
-    "incomplete": "Usable, but a longer recording will tell more",
-    "good": "These numbers are ready to use",
-}
 _MOST_WORDINGS = 2  # more sentences that differ only in their numbers are told as one, with ranges
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
@@ -30,56 +26,111 @@ class Advice:
     reasons: tuple[str, ...]
     next_steps: tuple[str, ...]
 
+    def __str__(self) -> str:
+        """The axes are named once: before the reasons, unless each reason names its own."""
+        axes = [f"{' '.join(self.channels)}:"] if len(self.reasons) == 1 else []
+        return " ".join((*axes, *self.reasons, *self.next_steps))
+
 
 @dataclass(frozen=True)
 class Verdict:
     status: Status
     headline: str
-    advice: tuple[Advice, ...]  # gravest first
-    warnings: tuple[str, ...]  # those that the advice does not give already
+    doubts: tuple[Advice, ...]  # refusals and cautions, gravest first
+    readiness: Advice | None  # of the axis whose drift is least known; None if doubts alone stand in the way
+    warnings: tuple[str, ...]  # those that no finding gives already
+    notes: tuple[Advice, ...]  # what does not stand in a filter's way, such as a tone or the time that K needs
+
+    @property
+    def advice(self) -> tuple[Advice, ...]:
+        """What goes under the headline."""
+        return (*self.doubts, self.readiness) if self.readiness else self.doubts
 
 
 def judge(result: NoiseResult) -> Verdict:
-    """As grave as the worst channel's verdict, except that a refused channel does not condemn the rest."""
+    """Ready when every axis is. A refused axis does not condemn the rest."""
     channels = result.channels
-    groups: dict[tuple[Status, str], dict[str, Finding]] = {}
+    groups: dict[tuple[Status, str, int], dict[str, Finding]] = {}
     for name, channel in channels.items():
-        for finding in (channel.verdict, *channel.findings):
-            if finding.status != "good" or channel.verdict.status == "good":
-                groups.setdefault((finding.status, finding.code), {})[name] = finding
-    keys = sorted(groups, key=lambda key: GRAVEST_FIRST.index(key[0]))
-    advice = tuple(_advice(key[0], groups[key], channels) for key in keys)
+        seen: Counter[str] = Counter()  # several files may each give an axis a finding of one code
+        for finding in dict.fromkeys((channel.verdict, *channel.findings)):
+            seen[finding.code] += 1
+            if finding.status != "good":
+                groups.setdefault((finding.status, finding.code, seen[finding.code]), {})[name] = finding
+    told = [
+        _slowest(groups[key], lambda name: _wait_s(channels[name])) if key[0] == "incomplete" else _merged(groups[key])
+        for key in sorted(groups, key=lambda key: GRAVEST_FIRST.index(key[0]))
+    ]
+    doubts = tuple(advice for advice in told if advice.status in DOUBTING)
     reasons = {finding.reason for findings in groups.values() for finding in findings.values()}
     warnings = tuple(text for text in result.warnings if not any(reason in text for reason in reasons))
+    notes = tuple(advice for advice in told if advice.status not in DOUBTING)
+    return Verdict(*_headline(channels), doubts, _readiness(channels), warnings, notes)
 
+
+def is_doubted(channel: ChannelResult) -> bool:
+    return any(finding.status in DOUBTING for finding in (channel.verdict, *channel.findings))
+
+
+def standing(channel: ChannelResult) -> tuple[Status, str]:
+    """An axis's own headline, in a word or two."""
+    if channel.verdict.status == "refused":
+        return "refused", "refused"
+    if is_doubted(channel):
+        return "caution", "caution"
+    return ("good", "ready") if channel.ready else ("incomplete", "not yet")
+
+
+def _headline(channels: Mapping[str, ChannelResult]) -> tuple[Status, str]:
     refused = [name for name, channel in channels.items() if channel.verdict.status == "refused"]
-    if 0 < len(refused) < len(channels):
-        return Verdict("caution", f"Partly usable: {listed(refused)} could not be calibrated", advice, warnings)
-    status = advice[0].status if advice else "refused"
-    bounded = any(not (one.noise_density.resolved and one.random_walk.resolved) for one in channels.values())
-    if status == "incomplete" and bounded:
-        return Verdict(status, "Not finished: some numbers are only upper bounds", advice, warnings)
-    return Verdict(status, _HEADLINES[status], advice, warnings)
+    doubted = [name for name, channel in channels.items() if is_doubted(channel)]
+    if len(refused) == len(channels):
+        return "refused", "Nothing here can be calibrated"
+    if refused:
+        return "caution", f"Not ready for a filter: {listed(refused)} could not be calibrated"
+    if all(channel.ready for channel in channels.values()):
+        return ("caution", "Ready for a filter, with cautions") if doubted else ("good", "Ready for a filter")
+    if doubted:
+        return "caution", f"Not ready for a filter: the numbers of {listed(doubted)} are in doubt"
+    return "incomplete", "Not ready for a filter yet"
 
 
-def _advice(status: Status, findings: Mapping[str, Finding], channels: Mapping[str, ChannelResult]) -> Advice:
-    if status == "incomplete" and len(set(findings.values())) > 1:
-        # All axes are recorded together, so only the longest wait matters.
-        slowest = max(findings, key=lambda name: _wait_s(channels[name]))
-        reason = findings[slowest].reason
-        if any(finding.reason != reason for finding in findings.values()):
-            reason = f"{reason.removesuffix('.')} ({slowest}, the slowest axis)."
-        return Advice(status, tuple(findings), (reason,), (findings[slowest].next_step,))
+def _readiness(channels: Mapping[str, ChannelResult]) -> Advice | None:
+    def uncertainty(name: str) -> tuple[float, float]:
+        drift = channels[name].drift
+        return (drift.time_needed_s, drift.precision) if drift else (math.inf, math.inf)
+
+    findings = {name: channel.readiness for name, channel in channels.items() if channel.readiness}
+    if not all(channel.ready for channel in channels.values()):
+        findings = {name: finding for name, finding in findings.items() if finding.status == "incomplete"}
+    return _slowest(findings, uncertainty) if findings else None
+
+
+def _slowest(findings: Mapping[str, Finding], wait: Callable[[str], tuple[float, ...]]) -> Advice:
+    """All axes are recorded together, so only the longest wait matters."""
+    name = max(findings, key=wait)
+    slowest = findings[name]
+    reason = slowest.reason
+    if any(finding.reason != reason for finding in findings.values()):
+        reason = f"{reason.removesuffix('.')} ({name}, the least known)."
+    return Advice(slowest.status, tuple(findings), (reason,), (slowest.next_step,))
+
+
+def _merged(findings: Mapping[str, Finding]) -> Advice:
     reasons: Wordings = {}
     steps: Wordings = {}
     for name, finding in findings.items():
         reasons.setdefault(finding.reason, []).append(name)
-        steps.setdefault(finding.next_step, []).append(name)
-    return Advice(status, tuple(findings), _reasons(reasons), _next_steps(steps))
+        if finding.next_step:
+            steps.setdefault(finding.next_step, []).append(name)
+    status = next(iter(findings.values())).status
+    # Notes have room, and a range of the frequencies of different tones would mean nothing.
+    told = _attributed(reasons) if status == "note" else _reasons(reasons)
+    return Advice(status, tuple(findings), told, _next_steps(steps))
 
 
-def _wait_s(channel: ChannelResult) -> float:
-    return max(channel.noise_density.time_needed_s or 0.0, channel.random_walk.time_needed_s or 0.0)
+def _wait_s(channel: ChannelResult) -> tuple[float]:
+    return (max(channel.noise_density.time_needed_s or 0.0, channel.random_walk.time_needed_s or 0.0),)
 
 
 def _reasons(wordings: Wordings) -> tuple[str, ...]:

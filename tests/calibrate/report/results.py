@@ -8,20 +8,29 @@ import numpy as np
 from calibrate._noise.result import (
     AllanCurve,
     ChannelResult,
+    Drift,
     Estimate,
     Event,
+    FilterModel,
     Finding,
     Fit,
+    GaussMarkov,
     NoiseEstimate,
     NoiseResult,
+    NoiseSpectrum,
     RankedModel,
     Regime,
     Term,
+    Tone,
 )
 
 HOSTILE = '<img src=x onerror=alert(1)>"[/bold]\nupdate_rate: 5\x1b[2J\udcff $\\frac{$ {{ 7*7 }}'
-GOOD = Finding("good", "good", "Noise density and random walk are known to 10%.", "Copy the numbers.")
+GOOD = Finding("good", "good", "Noise density and random walk are known to 10%.", "Use these values.")
 SHORT = Finding("short", "incomplete", "The random walk is not resolved.", "Record for at least 3 h more.")
+READY = Finding("ready", "good", "The drift after 30 s is known to ±8%.", "Copy the numbers.")
+WAITING = Finding("not_ready", "incomplete", "The drift after 30 s is known to ±50%.", "Record about 12 min more.")
+TONE = Finding("tone", "note", "A tone at 0.55 Hz is fitted, and kept out of the noise density.", "")
+GRAVITY = Finding("gravity", "caution", "At rest it shows 0.1 times gravity.", "Try --accel-unit g.")
 DEAD = Finding("dead", "refused", "Every sample is the same.", "Check the wiring.")
 
 
@@ -39,6 +48,9 @@ def channel(density=1.7e-4, walk=2e-5, unit="rad/s", levels=18, **changes):
     model, width = np.hypot(white, walked), np.sqrt(tau / 10800)
     seen = model * np.exp(0.5 * width * np.random.default_rng(0).normal(size=levels))
     curves = (tau, seen, seen * np.exp(-width), seen * np.exp(width), model)
+    hertz = np.geomspace(0.01, 50, 150)
+    spectrum = np.hypot(density, walk / (2 * np.pi * hertz)) / np.hypot(1, hertz / 20)
+    drift = np.sqrt(density**2 * 30 + density * walk * 30**2 + walk**2 * 30**3 / 3)
     found = ChannelResult(
         unit=unit,
         rate_hz=100.0,
@@ -58,6 +70,11 @@ def channel(density=1.7e-4, walk=2e-5, unit="rad/s", levels=18, **changes):
         ),
         ranking=(RankedModel("WN+RW", 20.0), RankedModel("WN+FL+RW", 23.5), RankedModel("WN", 900.0)),
         fit=Fit(14.2, 16, 0.58, (0.04, float(tau[-1])), 0.0),
+        spectrum=NoiseSpectrum(tuple(hertz.tolist()), tuple(spectrum.tolist()), 20.0),
+        filter_model=FilterModel(density, walk),
+        drift=Drift(30.0, drift, 0.92 * drift, 1.08 * drift, 0.08, 0.0),
+        ready=True,
+        readiness=READY,
     )
     return replace(found, **changes)
 
@@ -65,6 +82,15 @@ def channel(density=1.7e-4, walk=2e-5, unit="rad/s", levels=18, **changes):
 def unresolved(**changes):
     bounded = {"random_walk": bound(3e-5), "filter_walk": 3e-5, "filter_walk_basis": "upper_bound", "verdict": SHORT}
     return channel(**bounded | changes)
+
+
+def waiting(seconds=720.0, **changes):
+    drift = replace(channel().drift, precision=0.5, time_needed_s=seconds)
+    return unresolved(**{"ready": False, "readiness": WAITING, "drift": drift} | changes)
+
+
+def doubted(*findings, **changes):
+    return channel(verdict=findings[0], findings=(*findings, GOOD), ready=False, readiness=findings[0], **changes)
 
 
 def refused(unit="rad/s"):
@@ -76,7 +102,16 @@ def gauss_markov():
     parameters = {"sigma": Estimate(4e-5, 3e-5, 5e-5, True), "correlation_time_s": Estimate(25.0, 12.0, 50.0, True)}
     tau = np.array(plain.allan.tau_s)
     hump = Term("GM", parameters, tuple((4e-5 / np.sqrt(37 / tau + tau / 50)).tolist()))
-    return replace(plain, model="GM+WN+RW", terms=(hump, *plain.terms), filter_walk=9e-5, filter_walk_basis="covering")
+    return replace(
+        plain,
+        findings=(GOOD, TONE),
+        model="GM+WN+RW",
+        terms=(hump, *plain.terms),
+        filter_walk=9e-5,
+        filter_walk_basis="covering",
+        tones=(Tone(0.55, 1e-3), Tone(0.6, 1e-4), Tone(49.0, 1e-4)),
+        filter_model=FilterModel(1.7e-4, 2e-5, (GaussMarkov(9e-5, 3.0), GaussMarkov(4e-5, 25.0))),
+    )
 
 
 def gyro():
@@ -117,13 +152,16 @@ def eventful():
     )
 
 
+NO_WALK = {"random_walk": NoiseEstimate()} | dict.fromkeys(
+    ("filter_walk", "filter_walk_basis", "filter_model", "drift")
+)
 CASES = {
     "good": result,
     "eventful": eventful,
     "gyro only": lambda: result({"gx": channel()}),
     "raw": lambda: result({"gx": channel(3.0, 0.2, "raw")} | accel()),
     "two seconds": lambda: result(
-        {"gx": unresolved(levels=1, random_walk=NoiseEstimate(), filter_walk=None, filter_walk_basis=None, fit=Fit())},
+        {"gx": waiting(levels=1, fit=Fit(), spectrum=NoiseSpectrum(), **NO_WALK)},
         samples=200,
         duration_s=2.0,
     ),

@@ -1,29 +1,18 @@
 import csv
 import io
 import math
+import re
 
 import numpy as np
 import pytest
-import yaml
 
-from calibrate._report.exports import FORMATS, KALIBR_KEYS, Export
-from calibrate._report.filter_noise import PLACEHOLDER, Inflation
+from calibrate._report.exports import FORMATS, KALIBR_KEYS
+from calibrate._report.filter_noise import PLACEHOLDER
 from tests.calibrate.report import results
+from tests.calibrate.report.files import comments, exported, loaded
 
 # The worst axes of results.result(): gy for N and gz for K.
 WORST = [1.9e-4, 3e-5, 2e-3, 3e-4]
-
-
-def exported(name, result=None, inflation=(1, 1)):
-    return FORMATS[name][1](Export(result or results.result(), results.HOSTILE, Inflation(*inflation), "/imu0"))
-
-
-def loaded(*arguments):
-    return yaml.safe_load(exported(*arguments).removeprefix("%YAML:1.0\n"))
-
-
-def comments(text):
-    return " ".join(line[2:] for line in map(str.strip, text.splitlines()) if line.startswith("# "))
 
 
 @pytest.mark.parametrize("case", results.CASES)
@@ -34,7 +23,7 @@ def test_kalibr_can_load_any_result(case):
     assert all(isinstance(value, float) and 0 < value < math.inf for value in settings.values())
 
 
-@pytest.mark.parametrize("name", [name for name in FORMATS if name != "csv"])
+@pytest.mark.parametrize("name", ["kalibr", "openvins", "orbslam3", "vins", "gtsam", "kfgins"])
 @pytest.mark.parametrize("case", results.CASES)
 def test_every_file_is_ascii_and_states_its_convention(case, name):
     result = results.CASES[case]()
@@ -43,6 +32,46 @@ def test_every_file_is_ascii_and_states_its_convention(case, name):
     assert "Convention:" in comments(text)
     assert loaded(name, result).keys() == loaded(name).keys()
     assert ("NOT MEASURED" in comments(text)) == (case not in ("good", "eventful"))
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_file_carries_every_doubt_and_calls_no_doubted_value_measured(name):
+    channels = {axis: results.doubted(results.GRAVITY, unit="m/s^2") for axis in ("ax", "ay", "az")}
+    result = results.result({"gx": results.refused()} | channels, warnings=("The rate is not 100 Hz.",))
+    text = exported(name, result)
+    head = text if name == "csv" else re.split("\n\n|\n-->", text)[0]
+    for words in (results.GRAVITY.reason, results.DEAD.reason, *result.warnings):
+        assert words in " ".join(head.replace("\n#", "").split())
+    assert "Measured" not in text
+
+
+def test_a_file_says_that_it_is_not_ready_and_which_calibration_came_first():
+    result = results.result({"gx": results.waiting()}, input={"calibration": {"fingerprint": "5f0c2a9e"}})
+    said = comments(exported("kalibr", result))
+    assert "NOT READY, gx: The drift after 30 s is known to +-50%. Record about 12 min more." in said
+    assert "corrected by calibration 5f0c2a9e" in said
+
+
+def test_a_clean_worst_axis_does_not_hide_a_doubted_one():
+    result = results.result(results.gyro() | {"gx": results.doubted(results.GRAVITY)})
+    assert "There is doubt about gx" in comments(exported("kalibr", result))
+
+
+def test_gtsam_itself_predicts_the_continuous_variances():
+    gtsam = pytest.importorskip("gtsam")
+    settings, parameters = loaded("gtsam"), gtsam.PreintegrationCombinedParams.MakeSharedU(0.0)
+    for key, value in settings.items():
+        if key != "biasAccOmegaInt":
+            getattr(parameters, f"set{key[0].upper()}{key[1:]}")(np.array(value))
+        elif hasattr(parameters, "setBiasAccOmegaInit"):  # up to 4.2
+            parameters.setBiasAccOmegaInit(np.array(value))
+    integrated = gtsam.PreintegratedCombinedMeasurements(parameters, gtsam.imuBias.ConstantBias())
+    for _ in range(1000):
+        integrated.integrateMeasurement(np.zeros(3), np.zeros(3), 0.01)
+    angle, position, velocity, _, gyro_bias = integrated.preintMeasCov().diagonal()[::3]
+    expected = [1.7e-4**2 * 10 + 2e-5**2 * 1e3 / 3, 2e-3**2 * 1e3 / 3 + 3e-4**2 * 1e5 / 20]
+    expected += [2e-3**2 * 10 + 3e-4**2 * 1e3 / 3, 2e-5**2 * 10]
+    np.testing.assert_allclose([angle, position, velocity, gyro_bias], expected, rtol=3e-3)  # it takes 1,000 steps
 
 
 def test_kalibr_and_openvins_take_the_worst_axis_as_it_is():

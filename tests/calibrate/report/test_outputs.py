@@ -1,11 +1,13 @@
 import argparse
 import errno
 import json
+import sys
 
 import pytest
 import yaml
 
 from calibrate._common.errors import UsageError
+from calibrate._report.comparison import Run
 from calibrate._report.outputs import Outputs, add_export_flags
 from tests.calibrate.report import results
 
@@ -34,12 +36,26 @@ def test_the_files_and_the_formats_asked_for(tmp_path, caplog):
         "report.html",
         "result.json",
         "imu.yaml",
+        "filter_model.yaml",
         "snapshot.msgpack",
         "orbslam3.yaml",
         "allan.csv",
     }
     assert json.loads((folder / "result.json").read_text()) == result.to_dict()
     assert "replace accelerometer_noise_density and accelerometer_random_walk" in caplog.text
+
+
+@pytest.mark.parametrize("library", ["matplotlib", "jinja2"])
+def test_without_the_libraries_for_the_page_all_else_is_written(tmp_path, monkeypatch, caplog, library):
+    monkeypatch.setitem(sys.modules, library, None)
+    result, paths = write(outputs("--out", tmp_path))
+    assert {path.name for path in paths} == {"result.json", "imu.yaml", "filter_model.yaml", "snapshot.msgpack"}
+    assert f"take {tmp_path / 'snapshot.msgpack'} to a computer" in caplog.text
+    caplog.clear()
+    outputs("--out", tmp_path).write_comparison([Run("one", result, results.snapshot_of(result))] * 2)
+    assert (tmp_path / "run-2/imu.yaml").exists()
+    assert not list(tmp_path.rglob("*.html"))
+    assert caplog.text.count("was not written") == 1
 
 
 @pytest.mark.parametrize(

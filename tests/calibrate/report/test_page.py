@@ -13,7 +13,8 @@ from benchmarks.rigs.waiting import PATIENCE_S
 from calibrate._noise.result import Event
 from calibrate._report import canvas, phrases, timeline
 from calibrate._report.comparison import MAX_RUNS, Run
-from calibrate._report.exports import Export, kalibr
+from calibrate._report.exports import Export
+from calibrate._report.exports.odometry import kalibr
 from calibrate._report.filter_noise import Inflation
 from calibrate._report.page import comparison_page, report_page
 from tests.calibrate.report import results
@@ -93,9 +94,10 @@ def test_a_page_fits_every_screen_and_keeps_text_as_text(show, case):
 def test_the_verdict_and_the_four_numbers_are_on_the_first_screen(show):
     page = show("good")
     page.set_viewport_size({"width": DESKTOP, "height": 720})
-    for words in ("These numbers are ready to use", "Copy the numbers.", "1.9000e-04", "3.0000e-04"):
+    for words in ("Ready for a filter", "Copy the numbers.", "1.9000e-04", "3.0000e-04"):
         expect(page.get_by_text(words).first).to_be_in_viewport(ratio=1)
     assert page.get_by_role("img", name="Allan deviation").count() == 6
+    assert page.get_by_role("img", name="Spectrum").count() == 6
     assert page.get_by_role("img", name="as the recording grew").count() == 6
 
 
@@ -108,7 +110,7 @@ def test_the_button_copies_imu_yaml(show):
 
 def test_hundreds_of_events_print_on_a_few_sheets(show):
     sheets = re.findall(rb"/Type /Page\b", show("eventful").pdf(format="A4"))
-    assert 2 <= len(sheets) <= 5
+    assert 2 <= len(sheets) <= 6
 
 
 def test_the_page_shows_models_regimes_and_the_input():
@@ -116,6 +118,23 @@ def test_the_page_shows_models_regimes_and_the_input():
     for expected in ("correlation time 25.0 s 12.0 to 50.0", "WN+FL+RW +3.5", "Earlier regime, 0:00:00 to 1:00:00"):
         assert expected in words
     assert "Rate 100 Hz, from device time" in words
+
+
+def test_the_spectrum_has_its_lines_and_corner_and_an_old_result_says_that_it_has_none():
+    plot = re.search(r'aria-label="Spectrum of gx".*?</svg>', html("eventful"))[0]
+    assert re.findall(r">([^<>]* Hz) ?</text>", plot) == [
+        "frequency, Hz",
+        "filter corner, 20 Hz",
+        "0.550 Hz",
+        "49.0 Hz",
+    ]
+    assert "There is no spectrum" in html("two seconds")
+
+
+def test_a_doubt_leads_the_page_and_its_value_is_not_called_measured():
+    page = page_of(results.result({"gx": results.doubted(results.GRAVITY)}))
+    assert page.index(results.GRAVITY.reason) < page.index("Numbers to copy")
+    assert "Measured" not in page
 
 
 def test_a_placeholder_is_never_shown_as_a_number():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from calibrate._noise.result import Finding
@@ -11,14 +13,16 @@ def verdict_of(*channels, **changes):
 
 def warming(minutes):
     finding = Finding("warm_up", "caution", f"It drifted for {minutes} min at 35.5 °C.", f"Use --skip {minutes}m.")
-    return results.channel(verdict=finding, findings=(finding, results.GOOD))
+    return results.doubted(finding)
 
 
 @pytest.mark.parametrize(
     ("channels", "status"),
     [
         ([results.channel()], "good"),
-        ([results.channel(), results.unresolved()], "incomplete"),
+        ([results.channel(), results.unresolved()], "good"),
+        ([results.channel(), results.waiting()], "incomplete"),
+        ([results.channel(verdict=results.GRAVITY)], "caution"),
         ([results.unresolved(), warming(5)], "caution"),
         ([results.channel(), results.refused()], "caution"),
         ([results.refused()], "refused"),
@@ -29,8 +33,24 @@ def test_the_verdict_follows_the_worst_channel(channels, status):
     assert verdict_of(*channels).status == status
 
 
-def test_a_mere_bound_is_not_called_usable():
-    assert "only upper bounds" in verdict_of(results.channel(), results.unresolved()).headline
+def test_readiness_leads_and_a_tone_or_the_time_for_k_is_only_a_note():
+    verdict = verdict_of(results.gauss_markov(), results.unresolved())
+    assert verdict.headline == "Ready for a filter"
+    assert [advice.reasons for advice in verdict.advice] == [(results.READY.reason,)]
+    assert [advice.reasons for advice in verdict.notes] == [(results.SHORT.reason,), (results.TONE.reason,)]
+
+
+def test_the_slowest_axis_says_when_all_will_be_ready():
+    later = replace(results.WAITING, reason="It is known to ±90%.", next_step="Record about 1 h more.")
+    verdict = verdict_of(results.channel(), results.waiting(3600.0, readiness=later), results.waiting())
+    assert verdict.headline == "Not ready for a filter yet"
+    assert str(verdict.readiness) == "gy gz: It is known to ±90% (gy, the least known). Record about 1 h more."
+
+
+def test_two_findings_of_one_code_are_both_told():
+    second = replace(results.GRAVITY, reason="The second file shows none.")
+    told = [advice.reasons for advice in verdict_of(results.doubted(results.GRAVITY, second)).doubts]
+    assert told == [(results.GRAVITY.reason,), (second.reason,)]
 
 
 def test_like_findings_are_told_once_and_a_doubted_axis_is_not_called_good():
@@ -50,7 +70,7 @@ def test_only_the_longest_wait_is_asked_for():
         finding = Finding("imprecise", "incomplete", "It is imprecise.", f"Record {words} more.")
         return results.channel(verdict=finding, random_walk=results.noise(2e-5, 0.3, seconds))
 
-    (advice,) = verdict_of(waiting(40 * 3600, "40 h"), waiting(4 * 86400, "4 days")).advice
+    (advice,) = verdict_of(waiting(40 * 3600, "40 h"), waiting(4 * 86400, "4 days")).notes
     assert advice.next_steps == ("Record 4 days more.",)
 
 

@@ -1,68 +1,18 @@
-"""The noise model in the conventions of calibration and odometry tools.
+"""The files of calibration and odometry tools, which know only N and K."""
 
-N is the white-noise density and K the bias random walk, both in continuous time; f is the sample rate. The YAML is
-written as text, because the comments are half of its worth, and in ASCII, which every tool's parser reads.
-"""
-
-import csv
-import io
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator, Sequence
 
-from calibrate._common import numerals
-from calibrate._noise.result import NoiseResult
 from calibrate._report import phrases, units
-from calibrate._report.filter_noise import PLACEHOLDER, FilterValue, Inflation, four_values, single_axis
-from calibrate._report.verdict import judge
-from calibrate._report.yaml_text import comment, diagonal, real
+from calibrate._report.exports.export import KALIBR_KEYS, Export
+from calibrate._report.filter_noise import FilterValue
+from calibrate._report.yaml_text import comment, diagonal, indented, real
 
-# In the order of `four_values`.
-KALIBR_KEYS = (
-    "gyroscope_noise_density",
-    "gyroscope_random_walk",
-    "accelerometer_noise_density",
-    "accelerometer_random_walk",
-)
 _DENSITY_UNITS = ("rad/s/sqrt(Hz)", "rad/s^2/sqrt(Hz)", "m/s^2/sqrt(Hz)", "m/s^3/sqrt(Hz)")
 _CONTINUOUS = "continuous-time densities, as standard deviations, from the worst axis of each sensor."
+_INTEGRATION_VARIANCE = 1e-8  # 0.1 mm in a second: negligible, yet it keeps the covariance of one step invertible
 _OPENCV_HEAD = "%YAML:1.0\n"
-
-
-class Intrinsics(Protocol):
-    """A correction of scale and misalignment, as lines of YAML."""
-
-    def kalibr_lines(self) -> list[str]: ...
-
-    def openvins_lines(self) -> list[str]:
-        """`model`, `Tw`, `R_IMUtoGYRO`, `Ta`, `R_IMUtoACC` and `Tg`, not indented."""
-
-
-@dataclass(frozen=True)
-class Export:
-    """What an exported file is made from."""
-
-    result: NoiseResult
-    title: str
-    inflation: Inflation
-    rostopic: str
-    intrinsics: Intrinsics | None = None
-
-    @property
-    def values(self) -> list[FilterValue]:
-        return list(four_values(self.result, self.inflation).values())
-
-    @property
-    def placeholders(self) -> list[str]:
-        """The keys of imu.yaml that hold no measurement."""
-        return [key for key, value in zip(KALIBR_KEYS, self.values, strict=True) if value.basis == "placeholder"]
-
-    @property
-    def rate_hz(self) -> float:
-        # Input that gave no rate gave no noise values either, and the file must still load.
-        return float(f"{self.result.rate_hz:.6g}") if self.result.rate_hz > 0 else PLACEHOLDER
 
 
 def kalibr(export: Export) -> str:
@@ -80,7 +30,7 @@ def openvins(export: Export) -> str:
     lines += comment("Not measured: the time offset and the mounting. Keep your own values if you have them.")
     lines += ["time_offset: 0.0", *diagonal("T_i_b", ["1.0"] * 4), ""]
     lines += export.intrinsics.openvins_lines() if export.intrinsics else _ideal_intrinsics()
-    return _OPENCV_HEAD + _document(export, convention, ["imu0:", *(line and f"  {line}" for line in lines)])
+    return _OPENCV_HEAD + _document(export, convention, ["imu0:", *indented(lines)])
 
 
 def orbslam3(export: Export) -> str:
@@ -112,49 +62,32 @@ def gtsam(export: Export) -> str:
     convention = (
         "Covariances for GTSAM's PreintegrationCombinedParams. Convention: continuous-time variances, N^2 and K^2, "
         "with x, y and z on the diagonal. Pass each matrix to the setter of its name, such as "
-        "setGyroscopeCovariance. integrationCovariance is not a property of the sensor."
+        "setGyroscopeCovariance. Two more settings default to the identity, which swamps these, and must be set too: "
+        "see the end of the file."
     )
     keys = ("gyroscopeCovariance", "biasOmegaCovariance", "accelerometerCovariance", "biasAccCovariance")
-    values = four_values(export.result, export.inflation)
+    values = export.noise.four_values()
     lines = []
     for key, label, ((sensor, quantity), worst) in zip(keys, _DENSITY_UNITS, values.items(), strict=True):
-        axes = {
-            name: single_axis(name, channel, quantity, export.inflation)
-            for name, channel in export.result.channels.items()
-            if name in units.SENSORS[sensor]
-        }
+        axes = {name: export.noise.single_axis(name, quantity) for name in units.SENSORS[sensor]}
         origins = [value.origin for value in axes.values() if value]
-        if absent := [name for name in units.SENSORS[sensor] if not axes.get(name)]:
+        if absent := [name for name in units.SENSORS[sensor] if not axes[name]]:
             origins.append(f"Not measured on {phrases.listed(absent)}: the worst axis stands in.")
         for origin in [_origin(worst)] if worst.basis == "placeholder" else origins:
             lines += comment(origin)
-        variances = [real((axes.get(name) or worst).value ** 2) for name in units.SENSORS[sensor]]
+        variances = [real((axes[name] or worst).value ** 2) for name in units.SENSORS[sensor]]
         lines += [*diagonal(key, variances, f"({label})^2"), ""]
+    lines += comment(
+        "GTSAM 4.2 and older only: pass this to setBiasAccOmegaInit. Its default, the identity, adds about 1 rad and "
+        "1 m/s of uncertainty in a second. Put the bias's uncertainty in its prior instead."
+    )
+    lines += [*diagonal("biasAccOmegaInt", ["0.0"] * 6), ""]
+    lines += comment(
+        "Not a property of the sensor: the error of integrating velocity to position, which is small at IMU rates. Its "
+        "default, the identity, adds 1 m of uncertainty in a second."
+    )
+    lines += diagonal("integrationCovariance", [real(_INTEGRATION_VARIANCE)] * 3, "m^2/s")
     return _document(export, convention, lines)
-
-
-def allan_csv(export: Export) -> str:
-    """One row for each channel and averaging time, in the channel's unit. What is not known is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["channel", "unit", "tau_s", "deviation", "low", "high", "fitted"])
-    for name, channel in export.result.channels.items():
-        curve = channel.allan
-        fitted = curve.fitted or (math.nan,) * len(curve.tau_s)
-        for row in zip(curve.tau_s, curve.deviation, curve.low, curve.high, fitted, strict=True):
-            writer.writerow([name, channel.unit, *(float(cell) if numerals.known(cell) else "" for cell in row)])
-    return text.getvalue()
-
-
-# The name for --format, the file's name, and its writer.
-FORMATS: dict[str, tuple[str, Callable[[Export], str]]] = {
-    "kalibr": ("imu.yaml", kalibr),
-    "openvins": ("openvins.yaml", openvins),
-    "orbslam3": ("orbslam3.yaml", orbslam3),
-    "vins": ("vins.yaml", vins),
-    "gtsam": ("gtsam.yaml", gtsam),
-    "csv": ("allan.csv", allan_csv),
-}
 
 
 def _kalibr_lines(export: Export) -> list[str]:
@@ -189,12 +122,9 @@ def _origin(value: FilterValue) -> str:
 
 
 def _document(export: Export, convention: str, lines: Sequence[str]) -> str:
-    result = export.result
-    source = f"Written by edge-ogmm from {export.title}: {phrases.recording(result)}. {phrases.regime(result)}"
-    verdict = f"{judge(result).headline}. See report.html."
-    if export.placeholders:
-        verdict = "INCOMPLETE: some values below are placeholders. See report.html."
-    return "\n".join([*comment(convention), *comment(source), *comment(verdict), "", *lines]).rstrip() + "\n"
+    verdicts = " ".join(filter(None, map(export.costs.two_term_verdict, units.SENSORS)))
+    limits = comment(f"{verdicts} That is against filter_model.yaml, before any inflation.") if verdicts else []
+    return export.yaml(convention, [*limits, *[""] * bool(limits), *lines])
 
 
 def _rate(export: Export) -> str:
