@@ -1,9 +1,10 @@
 """Raw blocks to blocks in SI units on a repaired clock. Ports and files go through the same one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from firmware_bridge import _blocks
+from firmware_bridge._faults.watch import FaultWatch
 from firmware_bridge._pipeline.conditioner import Conditioner, first_look
 from firmware_bridge._pipeline.findings import about, describe_findings
 from firmware_bridge._pipeline.sorter import Sorter
@@ -13,13 +14,14 @@ Channels = tuple[str, ...]
 
 
 class Pipeline:
-    """Holds the first samples until their units and rate are known, and later ones only after an odd time stamp."""
+    """Holds the first samples until their units and rate are known, and later ones only after an odd stamp or value."""
 
     def __init__(self, options: InputOptions) -> None:
         self._options = options
         self._unsorted: dict[Channels, list[tuple[RawBlock, float | None]]] = {}
         self._sorters: dict[Channels, Sorter] = {}
         self._streams: dict[Channels, Conditioner] = {}
+        self._watches: dict[Channels, FaultWatch] = {}
         self._declared: dict[Channels, dict[InputFinding, None]] = {}  # by the layouts of each stream
 
     def condition(self, raw: RawBlock, host_time_s: float | None = None) -> list[Block]:
@@ -36,13 +38,13 @@ class Pipeline:
 
     def flush(self) -> list[Block]:
         """All that is held, if its rate is known by now. Feeding may go on afterwards."""
-        return self._sort_all() + [block for stream in self._streams.values() for block in stream.flush()]
+        return self._sort_all() + self._drain(Conditioner.flush)
 
     def end_part(self) -> list[Block]:
         """All that is held, at the end of a file; InputError if it has no rate. Another part may follow."""
         blocks = self._sort_all()
         self._sorters.clear()
-        return blocks + [block for stream in self._streams.values() for block in stream.end_part()]
+        return blocks + self._drain(Conditioner.end_part)
 
     def describe(self, others: Iterable[InputFinding] = ()) -> dict[str, Any]:
         """How the input was understood, as JSON-able data. `others` are the findings of whoever read it."""
@@ -55,12 +57,16 @@ class Pipeline:
     def _findings(self, every_channel: list[str]) -> Iterator[InputFinding]:
         for channels, stream in self._streams.items():
             yield from about(channels, self._declared[channels])
-            yield from about(channels, stream.findings())
+            yield from about(channels, [*stream.findings(), *self._watches[channels].findings()])
         for sensor, unit in (("gyro", self._options.gyro_unit), ("accel", self._options.accel_unit)):
             found = any(channel[0] == sensor[0] for channel in every_channel)
             if unit and every_channel and not found and not self._options.columns:
                 reason = f"--{sensor}-unit was given, but no such channel was found."
                 yield InputFinding("unused_unit", "note", reason, "If the input has them, name them with --columns.")
+
+    def _drain(self, release: Callable[[Conditioner], list[Block]]) -> list[Block]:
+        released = {channels: release(stream) for channels, stream in self._streams.items()}
+        return [block for key, blocks in released.items() for block in self._watches[key].clean(blocks, final=True)]
 
     def _sort_all(self) -> list[Block]:
         return [block for channels in list(self._unsorted) for block in self._sort(channels)]
@@ -76,9 +82,14 @@ class Pipeline:
         for part in sorter.sort(raw):
             channels = part.layout.channels
             stream = self._streams.get(channels) or self._new_stream(channels, sorter.shares[channels])
-            blocks += stream.convert(part, host_time_s)
-            self._streams[channels] = stream
-            self._declared.setdefault(channels, {}).update(dict.fromkeys(part.layout.findings))
+            converted = stream.convert(part, host_time_s)
+            if channels not in self._streams:
+                live = host_time_s is not None
+                self._streams[channels], self._declared[channels] = stream, {}
+                # Half of what the conditioner has waited for anyway, of which the clock may keep the last rows.
+                self._watches[channels] = FaultWatch(first_look(live) // 2, live)
+            self._declared[channels].update(dict.fromkeys(part.layout.findings))
+            blocks += self._watches[channels].clean(converted)
         return blocks
 
     def _new_stream(self, channels: Channels, share: float) -> Conditioner:
