@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# A module that a developer has built must not stand in for Numba unasked. Name its folder to test with it.
+os.environ.setdefault("EDGE_OGMM_KERNELS", os.devnull)
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
 

@@ -17,7 +17,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 @contextlib.contextmanager
 def to_stderr() -> Iterator[None]:
-    loggers, handler = [logging.getLogger(name) for name in ("calibrate", "firmware_bridge")], _Handler()
+    loggers, handler = [logging.getLogger(name) for name in ("calibrate", "edge_ogmm", "firmware_bridge")], _Handler()
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)

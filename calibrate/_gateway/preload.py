@@ -5,7 +5,8 @@ import gc
 import logging
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from importlib import import_module
 
 from calibrate._noise import device
 from edge_ogmm.kernels import installed, require_compiler
@@ -22,32 +23,35 @@ class _NotCachedError(Exception):
     pass
 
 
-def load() -> None:
+def load(*warm_ups: Callable[[], None]) -> None:
+    """The engine's kernels and the parser's, and those of these other modules' `warm_up` functions."""
     module, refusal = installed()
     if module is None:
         require_compiler()
         _log.info("%s", f"{refusal}; {_ADVICE}" if refusal else _ADVICE)
-        _load_from_numba()
+        _load_from_numba([warm_up.__module__ for warm_up in warm_ups])
     gc.collect()
     gc.freeze()  # or each full collection would walk all that was imported, and pause the reader meanwhile
 
 
-def _load_from_numba() -> None:
+def _load_from_numba(modules: list[str]) -> None:
     """Compiling leaves 150 MB behind for good, so a child process fills the cache and this one only loads it."""
     with _without_blas():
         try:
             with on_compile(_refuse):
-                _warm_up()
+                _warm_up(*modules)
         except _NotCachedError:
             _log.info(COMPILING)
             with contextlib.suppress(OSError):
-                subprocess.run([sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL, check=False)
-            _warm_up()  # compiles after all if the child could not, or had no room to store its work
+                subprocess.run([sys.executable, "-P", "-m", __name__, *modules], stderr=subprocess.DEVNULL, check=False)
+            _warm_up(*modules)  # compiles after all if the child could not, or had no room to store its work
 
 
-def _warm_up() -> None:
+def _warm_up(*modules: str) -> None:
     device.warm_up()
     load_parser()
+    for module in modules:
+        import_module(module).warm_up()
 
 
 def _refuse() -> None:
@@ -66,4 +70,4 @@ def _without_blas() -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    _warm_up()
+    _warm_up(*sys.argv[1:])

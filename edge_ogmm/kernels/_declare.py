@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -109,5 +110,7 @@ class Kernel:
 
     def _unforeseen(self, *args: Any, **keywords: Any) -> Any:
         """For types that no warm-up showed to the build. A gateway without Numba goes on, slowly, in Python."""
+        if self.name not in _native.unforeseen and not _native.has_compiler():
+            logging.getLogger(__name__).warning("%s was not built for this call, and runs slowly", self.name)
         _native.unforeseen.add(self.name)
         return (self.dispatcher if _native.has_compiler() else self.py_func)(*args, **keywords)

@@ -14,7 +14,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -63,15 +63,17 @@ def build(packages: Sequence[str], tune: bool = False) -> Path:
         return built.replace(folder / FILE_NAME)
 
 
+def modules(package: str) -> Iterator[tuple[str, bytes]]:
+    """Each one's name and source."""
+    for name, path in _native.source_files(package):
+        if name.endswith(".py"):
+            parts = Path(name).with_suffix("").parts
+            yield ".".join([package, *parts]).removesuffix(".__init__"), Path(path).read_bytes()
+
+
 def warm_ups(packages: Sequence[str]) -> list[Callable[[], None]]:
-    """Every module's `warm_up`."""
-    modules = (
-        ".".join([package, *Path(name).with_suffix("").parts]).removesuffix(".__init__")
-        for package in packages
-        for name, path in _native.source_files(package)
-        if _WARM_UP.search(Path(path).read_bytes())
-    )
-    return [import_module(module).warm_up for module in modules]
+    found = (name for package in packages for name, source in modules(package) if _WARM_UP.search(source))
+    return [import_module(name).warm_up for name in found]
 
 
 def calls_from_python(actions: Sequence[Callable[[], object]]) -> dict[_declare.Kernel, dict[tuple[Any, ...], None]]:
