@@ -134,7 +134,9 @@ def _accel_unit(accel: _Triad, increments: bool, rate_hz: float | None) -> str |
 
 
 def _hold_against_columns(gyro: _Triad, accel: _Triad, layout: Layout, options: InputOptions) -> Iterator[InputFinding]:
-    """Gravity in the gyro's columns, and none in the accelerometer's, is refused unless the user named both."""
+    """Gravity in the gyro's columns, and none in the accelerometer's, is refused where --columns can mend it
+    and was not given with a unit.
+    """
     if not gravity.rests(gyro.readings) or gravity.rests(accel.readings) or len(accel.channels) < 3:
         return
     size = gravity.magnitude(gyro.readings)
@@ -148,9 +150,9 @@ def _hold_against_columns(gyro: _Triad, accel: _Triad, layout: Layout, options: 
     # A bias of 1 deg/s is common, so that alone proves nothing beside an accelerometer with gravity taken out.
     if gravity.unit_of(gyro.readings) == "g" and gyro.unit != "rad/s":
         return
-    if swapped and not options.columns:
+    if swapped and not options.columns and not (gyro.stated or accel.stated):
         raise OpenQuestionsError(Question(f"{cause}: the names seem wrong, so give --columns", "--columns", swapped))
-    remedy = f"Give --columns {swapped} if so." if swapped else "Check the program that wrote them."
+    remedy = f"Give --columns {swapped} if so." if swapped and options.columns else "Correct the names at their source."
     yield InputFinding("columns", "caution", f"The sensors seem swapped: {cause}.", remedy)
 
 

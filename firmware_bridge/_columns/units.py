@@ -4,8 +4,14 @@ import contextlib
 import math
 import re
 import unicodedata
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from firmware_bridge._samples import InputError
+
+_Degrees = TypeVar("_Degrees", float, NDArray[np.float64])
 
 GRAVITY = 9.80665
 CELSIUS_RANGE = (-70.0, 180.0)  # wider than any IMU works in
@@ -18,7 +24,7 @@ _TO_SI = _TO_RAD_S | _TO_M_S2 | {"g": GRAVITY, "mg": GRAVITY / 1e3, "ug": GRAVIT
 # Spellings, without case, spaces or punctuation. "?" is any sign outside ASCII: whichever code page a file was saved
 # in, such a sign before "/s" is a degree and after "m/s" a square.
 _SECOND = r"(s|secs?|seconds?)"
-_SQUARED = rf"{_SECOND}(2|\?|sq|squared|{_SECOND})"
+_SQUARED = rf"({_SECOND}(2|\?|sq|squared)|(?<![er])ss|secsec|secondsecond)"  # "meters per second" is a speed
 _DEGREES = r"(d|deg|degs|degrees?|o|\?)"
 _GYRO_SPELLINGS = {
     "rad/s": rf"(rad|rads|radians?)p?{_SECOND}1?",
@@ -68,6 +74,11 @@ def accel_unit(text: str) -> str | None:
 def seconds_in(text: str) -> float | None:
     """The seconds in the unit of time that the text spells, if any."""
     return next((seconds for seconds, form in _TIME_SPELLINGS.items() if re.fullmatch(form, _squash(text))), None)
+
+
+def in_celsius(degrees: _Degrees, unit: str | None) -> _Degrees:
+    """From "degF", "K", or anything else for °C."""
+    return (degrees - 32) / 1.8 if unit == "degF" else degrees - 273.15 if unit == "K" else degrees
 
 
 def means_counts(text: str) -> bool:

@@ -158,12 +158,8 @@ def _flatten(arrays: Mapping[str, NDArray[Any]]) -> tuple[list[str], Table]:
 
 def _choose(reading: FileReading, names: list[str] | None, table: Table) -> Columns:
     sensor = assign.default_sensor(reading.options, sensor_of_file(Path(reading.path).stem))
-    if reading.options.columns:
-        return assign.by_position(reading.options.columns, names, len(table), sensor)
     first_rows = np.column_stack([column[:_FEW_ROWS] for column in table]).astype(float)
-    if columns := names and assign.by_name(names, first_rows, sensor):
-        return columns
-    raise assign.unnamed(len(table), names)
+    return assign.choose(names, first_rows, reading.options, sensor)
 
 
 def _block(columns: Columns, table: Table) -> RawBlock:

@@ -17,7 +17,14 @@ _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[a-z]{3})\1\d{1,4}", re.I)
 _HOST_STAMP = re.compile(
     r"\s*(?:(\d\d?:\d\d:\d\d(?:[.:]\d+)?) ?-?> ?|\[((?:[-/\d]+[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?)\] ?)", re.ASCII
 )
-_WRAPPED = re.compile(r'"([^",]*,[^",]*,[^"]*)"|(\$[^*]+)\*[\dA-Fa-f]{2}|[IDV] \((\d+)\) (.*)')
+_WRAPPED = re.compile(r'"([^",]*,[^",]*,[^"]*)"|(\$[^*]+)\*[\dA-Fa-f]{2,8}|[IDV] \((\d+)\) (.*)')
+# NovAtel's records begin as comments do. Their checksum tells them apart, or else a tag before several numbers.
+_RECORD = re.compile(
+    r"[%#]([A-Z][A-Z\d]+,[^*]+)\*[\dA-Fa-f]{2,8}|%([A-Z][A-Z\d]+(?:[,;] ?[-+]?[\d.]+(?:[eE][-+]?\d+)?){3,})"
+)
+# Lists and tuples as Python and NumPy print them. "(1,5)" is a spreadsheet's negative number, so it takes three.
+_TYPE_NAME = re.compile(r"\b(np\.)?(array|float\d*|u?int\d*)(?=\()")
+_ONLY_NUMBERS = re.compile(r"(?:[-+\d\s.,;:/\"\[\](){}]|[eT](?=[-+\d])|nan|inf)+", re.I)
 _COMMENT = re.compile(
     r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|//|%|(?i:totals?|sum|average|mean|min|max|std|stdev)[\s",;|:]|```)'
 )
@@ -49,10 +56,21 @@ def split_host_stamp(text: str) -> tuple[str | None, str]:
 
 
 def unwrap(text: str) -> str:
-    """The line without what a spreadsheet, an NMEA-like sentence or ESP-IDF's logger puts around it."""
+    """The line without what a spreadsheet, an NMEA-like sentence, a list or ESP-IDF's logger puts around it."""
+    if found := _RECORD.fullmatch(text):
+        return "$" + (found[1] or found[2]).replace(";", ",")
+    if "[" in text or "(" in text or "{" in text:
+        bare = _TYPE_NAME.sub("", text)
+        if _ONLY_NUMBERS.fullmatch(bare) and _holds_a_list(bare):
+            return re.sub(r'[\[\](){}"]', " ", bare).strip()
     if found := _WRAPPED.fullmatch(text):
         return found[1] or found[2] or f"millis={found[3]} {found[4]}"
     return text
+
+
+def _holds_a_list(text: str) -> bool:
+    inner = re.findall(r"[\[({]([^\[\](){}]*)[\])}]", text)
+    return bool(re.match(r"\s*[\[({]{2}", text)) or any(len(MIXED.split(part)) > 2 for part in inner)
 
 
 def is_comment(text: str) -> bool:
@@ -86,8 +104,7 @@ def number(cell: str) -> float | None:
 def stamp(cell: str, time_of_day: bool) -> tuple[int, float] | None:
     """A time as its whole and fractional parts, the second NaN if it is missing; None if it is something else.
 
-    Of a date and time only the seconds since midnight count. The clock unwraps them, so it never matters whether the
-    day or the month comes first.
+    Of a date and time this gives the seconds since midnight; `dates` reads the rest.
     """
     if time_of_day and (found := _TIME_OF_DAY.search(cell)):
         hours, minutes, seconds, mark, digits = found.groups("0")

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from firmware_bridge._columns import assign
 from firmware_bridge._columns.names import sensor_of_file
 from firmware_bridge._samples import InputOptions, Losses, RawBlock
@@ -24,8 +22,9 @@ class TextDecoder:
     """A `Decoder` for delimited and labelled lines.
 
     The first few lines are held until they show the layout, and then all are read. A later header, or a run of lines
-    of another kind, starts that again. `file_name` may say which sensor bare x, y and z columns are from, and
-    `preamble` is that of the previous part of the same recording, which holds for a part without a header.
+    of another kind, starts that again. `file_name` may say which sensor bare x, y and z columns are from, and is
+    empty for a port. `preamble` is that of the previous part of the same recording, which holds for a part without
+    a header.
     """
 
     def __init__(self, options: InputOptions, file_name: str = "", preamble: Sequence[str] = ()) -> None:
@@ -35,7 +34,7 @@ class TextDecoder:
         self.first_malformed: str | None = None
         self.unreadable_lines = 0  # malformed lines with every cell in place, one of them no number
         self.first_unreadable: str | None = None
-        self._sniffer = Sniffer(options, assign.default_sensor(options, sensor_of_file(file_name)))
+        self._sniffer = Sniffer(options, assign.default_sensor(options, sensor_of_file(file_name)), not file_name)
         self._sniffer.preamble = list(preamble or options.header)
         self._reader: LineReader | None = None
         self._in_doubt = False  # a header has come, so the reader must be chosen anew
@@ -56,11 +55,10 @@ class TextDecoder:
         self._partial = data[end : end + cells.LONGEST_LINE + 1]  # enough to tell that it is too long
         self.losses.skipped_bytes += len(data) - end - len(self._partial)
         self._recent = (self._recent + data[max(0, end - _RECENT_BYTES) : end])[-_RECENT_BYTES:]
-        text = np.frombuffer(data, np.uint8, end)
         at = 0
         while at < end:
             if self._reader and not self._in_doubt:
-                at, count = self._reader.read_regular(text, at)
+                at, count = self._reader.read_regular(data, at, end)
                 if count:
                     self._accept(count)
             if found := _LINE.match(data, at, end):
@@ -83,7 +81,7 @@ class TextDecoder:
         return self._take()
 
     def advice(self) -> str | None:
-        return None if self.losses.frames else self._sniffer.problem
+        return (self._reader and self._reader.problem) or (None if self.losses.frames else self._sniffer.problem)
 
     def _conclude(self) -> None:
         if self._reader is None or self._in_doubt:
@@ -115,7 +113,7 @@ class TextDecoder:
         assert self._reader is not None
         if cells.is_comment(line.text):
             return False
-        if self._reader.read(line):
+        if self._reader.read(line) or self._reader.read_temperature(line):
             return True
         if self._reader.unreadable is not None:
             self.unreadable_lines += 1
@@ -131,7 +129,7 @@ class TextDecoder:
         """Read the lines that were held, and those to come, with this reader."""
         if self._reader:
             self._reader.finish()
-            self._blocks += self._reader.rows.take()
+            self._blocks += self._reader.take()
         earlier, self._reader, self._in_doubt = self._reader, reader, False
         lines = self._sniffer.take()
         start = reader.header_end if reader is not earlier else 0
@@ -175,7 +173,7 @@ class TextDecoder:
 
     def _take(self) -> list[RawBlock]:
         blocks, self._blocks = self._blocks, []
-        return blocks + self._reader.rows.take() if self._reader else blocks
+        return blocks + self._reader.take() if self._reader else blocks
 
 
 def _length(number: str) -> int:

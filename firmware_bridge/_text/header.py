@@ -11,7 +11,7 @@ from firmware_bridge._columns.names import read_name, sensor_in
 from firmware_bridge._text import cells
 from firmware_bridge._text.cells import Dialect
 
-MOST_KEPT = 128  # of the lines above a table: the longest preambles have about 100
+_MOST_KEPT = 128  # of the lines above a table: the longest preambles have about 100
 _MOST_ROWS = 3  # groups, names and units
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)|update|output|data)[ _]?(?:rate|freq(?:uency)?)[ _(\[]*(k?hz)?[\s)\]:=,;\"]*"
@@ -50,7 +50,16 @@ class Header:
 def names_channels(text: str) -> bool:
     """Whether the line could be a header, or a row of one."""
     words = cells.MIXED.split(text)
-    return len(text) < 4096 and any(read_name(word).kind in ("gyro", "accel", "axis") for word in words)
+    return len(text) < 4096 and any(read_name(word).is_signal for word in words)
+
+
+def kept(lines: Sequence[str]) -> tuple[str, ...]:
+    """Those of the lines above a table that are remembered for later rows without a header."""
+    return tuple(dict.fromkeys(filter(None, lines)))[-_MOST_KEPT:]
+
+
+def uncommented(text: str) -> str:
+    return re.sub(r"(?i)^\s*(#+|//+|%+) ?((columns?|fields?|format)\s*[:=]\s*)?|^;headers,", "", text)
 
 
 def find(lines: Sequence[str], dialect: Dialect, row: Sequence[str], width: int) -> Header | None:
@@ -68,19 +77,22 @@ def find(lines: Sequence[str], dialect: Dialect, row: Sequence[str], width: int)
                 break
             names = _complete_axes(_join(stack))
             understood = [read_name(name) for name in names]
-            signals = sum(name.kind in ("gyro", "accel", "axis") for name in understood)
+            signals = sum(name.is_signal for name in understood)
             fitting = _fits(names, row, width)
             if not (signals or fitting) or (height > 1 and signals % 3 and _has_bare_vector(stack[-1])):
                 continue
             known = sum(bool(name.unit or name.tick_s) + (name.kind in ("gyro", "accel")) for name in understood)
-            rank = (signals > 0, fitting, known, end - height)
+            distinct = len({(name.kind, name.stem, name.axis) for name in understood if name.is_signal})
+            rank = (signals > 0, fitting, known, distinct, end - height)
             if best is None or rank >= best[0]:
                 best = rank, Header(names, end, fitting, signals > 0)
     return best[1] if best else None
 
 
 def _fits(names: Sequence[str], row: Sequence[str], width: int) -> bool:
-    return len(names) >= width and not any(names[len(row) :])
+    """A temperature at the end may be left off most rows."""
+    beyond = [read_name(name).kind for name in names[len(row) :] if name]
+    return len(names) >= width and beyond in ([], ["temp"])
 
 
 def _has_bare_vector(names: list[str]) -> bool:
@@ -95,13 +107,24 @@ def _stacks(names: list[str], width: int) -> bool:
 
 def _split(text: str, dialect: Dialect, row: Sequence[str], width: int) -> list[str]:
     """The line's names. A header may be set apart otherwise than its rows, so the way that fits is taken."""
-    text = re.sub(r"(?i)^\s*(#+|//+|%+) ?((columns?|fields?|format)\s*[:=]\s*)?|^;headers,", "", text)
+    text = uncommented(text)
     ways = [other.split(text) for other in (dialect, *cells.DIALECTS) if not other.merges]
     spaced = [re.split(r"\s{2,}|\t", text.strip()), _phrases(cells.SPACES.split(text)), cells.MIXED.split(text)]
     ways = spaced + ways if dialect.merges else ways + spaced[1:2]
     if len(row) > 1 and cells.is_date(row[0]) and dialect.merges:  # one name over a date and a time
         ways += [["", *names] for names in ways]
+    ways += [_with_axes(cells.Dialect(",").split(text))] if "," in text else []
     return next((names for names in ways if _fits(names, row, width)), ways[1 if dialect.merges else 0])
+
+
+def _with_axes(names: list[str]) -> list[str]:
+    """Three names for each that speaks of a sensor, whose cell is a list."""
+    is_list = [bool(sensor_in(name) or re.match("mag", name, re.I)) and not read_name(name).kind for name in names]
+    return [
+        f"{axis} {name}".strip()
+        for name, three in zip(names, is_list, strict=True)
+        for axis in ("xyz" if three else " ")
+    ]
 
 
 def _phrases(words: list[str]) -> list[str]:
@@ -123,8 +146,10 @@ def _join(stack: list[list[str]]) -> list[str]:
     if len(stack) == 1:
         return stack[0]
     columns = [list(column) for column in itertools.zip_longest(*stack, fillvalue="")]
-    for left, column in itertools.pairwise(columns):
-        column[0] = column[0] or (left[0] if read_name(column[1]).axis else "")
+    group = ""
+    for column in columns:
+        group = column[0] or group
+        column[0] = group if read_name(column[1]).axis else column[0]
     return [" ".join(filter(None, [column[0], *map(_bracket_unit, column[1:])])) for column in columns]
 
 
@@ -137,7 +162,7 @@ def _complete_axes(names: list[str]) -> list[str]:
         first, _, last = names[at : at + 3]
         if axes[at] == "x" and (unit := re.fullmatch(r"[zZ](\s*[(\[].*)", last)):
             names[at : at + 2] = [name + unit[1] for name in names[at : at + 2]]
-        elif axes[at] == "x" and axes[at + 2] == "z" and at and axes.count("y") > 1:
+        elif axes[at] == "x" and axes[at + 2] == "z" and at and axes.count("y") > 1 and axes[at - 1] not in "wz":
             names[at : at + 3] = [f"{names[at - 1]}.{name}" for name in names[at : at + 3]]
         elif axes[at + 2] == "z" and read_name(first).axis == "x":
             names[at + 1 : at + 3] = [_AXIS_X.sub(name, first) for name in names[at + 1 : at + 3]]
@@ -170,7 +195,7 @@ def apply_conventions(columns: Columns, names: Sequence[str], lines: Sequence[st
     if tick_s := _TICKS_S.get((known.get("format"), (layout.time_source or "").lower())):
         known["tick_s"] = tick_s
     stated = {key for key in ("gyro_unit", "accel_unit", "tick_s") if getattr(layout, key)}
-    known["header"] = tuple(dict.fromkeys(filter(None, lines)))[-MOST_KEPT:]
+    known["header"] = kept(lines)
     return columns.changed(**{key: value for key, value in known.items() if key not in stated})
 
 

@@ -7,15 +7,16 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-
-import numpy as np
+from dataclasses import replace
 
 from firmware_bridge._columns import assign, units
 from firmware_bridge._columns.assign import Columns
 from firmware_bridge._columns.names import read_name, sensor_in
-from firmware_bridge._samples import CHANNELS, InputError, InputOptions
+from firmware_bridge._samples import CHANNELS, InputError, InputOptions, RawBlock
 from firmware_bridge._text import cells, header
+from firmware_bridge._text.dates import Day
 from firmware_bridge._text.rows import HOST_TIME, Above, Rows, TextLine, as_numbers, read_cells, with_time_of_day
+from firmware_bridge._text.temperatures import read_with_temperature
 
 Template = tuple[str, ...]  # the text before each number, and after the last
 
@@ -90,7 +91,7 @@ class LabelReader:
     """Reads lines with the templates of `samples`. Raises InputError if it cannot tell what their numbers are."""
 
     header_end = 0
-    unreadable = None
+    unreadable = problem = None
 
     def __init__(self, samples: Sequence[TextLine], above: Above, options: InputOptions, sensor: str | None) -> None:
         seen: dict[Template, list[list[str]]] = {}
@@ -103,6 +104,7 @@ class LabelReader:
         rows = [[seen[key][row % len(seen[key])][at] for key, at in places] for row in range(height)]
         names = [name or ("time" if ":" in cell else "") for name, cell in zip(names, rows[0], strict=True)]
         columns = self._choose(names, rows, len(seen) == 1, samples[0].host_stamp is not None, options, sensor)
+        columns = columns if len(seen) == 1 else columns.changed(roles=())
         self._roles: dict[Template, dict[str, int]] = {template: {} for template in seen}
         for role, column in columns.index.items():
             template, at = places[column]
@@ -116,7 +118,7 @@ class LabelReader:
         columns = with_time_of_day(columns, self._host_time) if self._time_of_day else columns
         self.columns = header.apply_conventions(columns, names, above.all)
         self.preamble = above.all
-        self.rows = Rows(self.columns)
+        self._rows = Rows(self.columns)
         self._values: dict[str, float] = {}
         self._tick = 0
 
@@ -133,23 +135,21 @@ class LabelReader:
             lists_stamp = stamped and options.columns[0] in ("t", "_") and len(options.columns) > len(names)
             labels = [name or f"number {at + 1}" for at, name in enumerate(names)]
             return assign.by_position(options.columns[lists_stamp:], labels, len(names), sensor)
-        if columns := assign.by_name(names, as_numbers(rows, len(names)), sensor):
-            return columns
-        if one_line:
-            raise assign.unnamed(len(names), [name for name in names if name])
-        raise InputError("the lines are of several kinds, and their labels name no channel: print labels such as gx=")
+        if not one_line and not any(read_name(name).axis for name in names):
+            raise InputError("the lines are of several kinds, and no label names a channel: print labels such as gx=")
+        return assign.choose(names, as_numbers(rows, len(names)), replace(options, columns=None), sensor)
 
     def _share_time(self, columns: Columns, names: list[str]) -> bool:
         """Whether the sensors' lines have stamps of their own, under the same label; if so, read each."""
-        stamped = 0
+        stamped, label = 0, names[columns.index["t"]] if "t" in columns.index else ""
         for template, roles in self._roles.items():
             own = names_of(template)
-            if "t" in columns.index and names[columns.index["t"]] in own and set(roles) & set(CHANNELS):
-                roles["t"] = own.index(names[columns.index["t"]])
+            if label and label in own and set(roles) & set(CHANNELS):
+                roles["t"] = own.index(label)
                 stamped += sum(role in CHANNELS for role in roles) >= 3
         return stamped > 1
 
-    def read_regular(self, text: np.ndarray, start: int) -> tuple[int, int]:
+    def read_regular(self, data: bytes, start: int, end: int) -> tuple[int, int]:
         """No labelled line is read by the kernel."""
         return start, 0
 
@@ -165,6 +165,8 @@ class LabelReader:
             return False
         if any(role in self._values for role in texts if role in CHANNELS):
             self.finish()
+        if self._time_of_day and "t" in texts:
+            self._rows.begin_day(Day.of(texts["t"], line.text))
         self._values |= found[0]
         self._tick = found[1] if "t" in texts else self._tick
         if self._own_times or all(channel in self._values for channel in self.columns.layout.channels):
@@ -174,8 +176,14 @@ class LabelReader:
     def finish(self) -> None:
         """End the sample that is being put together."""
         if any(role in CHANNELS for role in self._values):
-            self.rows.append([self._values.get(role, math.nan) for role in self.columns.index], self._tick)
+            self._rows.append([self._values.get(role, math.nan) for role in self.columns.index], self._tick)
             self._values = {}
+
+    def read_temperature(self, line: TextLine) -> bool:
+        return read_with_temperature(line, self._rows, self.read)
+
+    def take(self) -> list[RawBlock]:
+        return self._rows.take()
 
     def edge_cell(self, line: TextLine, edge: int) -> str | None:
         """The number that the line begins (0) or ends (-1) with, if any: where a cut would go unnoticed."""

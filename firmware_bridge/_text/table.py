@@ -2,17 +2,21 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from firmware_bridge._columns import assign
 from firmware_bridge._columns.assign import Columns
-from firmware_bridge._columns.names import read_name
-from firmware_bridge._samples import CHANNELS, InputError, InputOptions
-from firmware_bridge._text import cells, header, kernel, tags
+from firmware_bridge._samples import CHANNELS, InputError, InputOptions, RawBlock
+from firmware_bridge._text import cells, header, kernel, spelling, tags
 from firmware_bridge._text.cells import Dialect
+from firmware_bridge._text.dates import Day, date_in, end_of_run
 from firmware_bridge._text.rows import HOST_TIME, Above, Rows, TextLine, as_numbers, read_cells, with_time_of_day
+from firmware_bridge._text.temperatures import read_with_temperature
+
+_SOME_ROWS = 3  # fewer that lack their last cell were cut
 
 
 class TableReader:
@@ -21,6 +25,8 @@ class TableReader:
     `sensor` is the one that bare x, y and z belong to.
     """
 
+    problem = None
+
     def __init__(
         self, samples: Sequence[TextLine], above: Above, dialect: Dialect, options: InputOptions, sensor: str | None
     ) -> None:
@@ -28,22 +34,29 @@ class TableReader:
         self._stamped = samples[0].host_stamp is not None
         rows = [dialect.split(line.text) for line in samples]
         width = max(at + 1 for row in rows for at, cell in enumerate(row) if cell)
-        names = self._find_names(Above(above.earlier, tags.own_header(above.new, rows, options)), rows, width, options)
+        names = self._find_names(above, rows, width, options)
         self._fewest = (len(rows[0]) if names and any(names[width:]) else width) + self._stamped
         self._most = max(width, len(names or ())) + self._stamped
         rows = [self._cells(line) for line in samples]
         names = [HOST_TIME, *names] if names and self._stamped else names
-        self._tags = tags.find(rows, names, options)
+        self._tags = tags.find(rows, names, above.new, options)
         sensor = "gyro" if isinstance(self._tags, tags.BySensor) else sensor or header.sensor_above(self.preamble)
-        columns = self._choose(rows, names, options, sensor)
+        widths = Counter(len(dialect.split(text)) + self._stamped for text in above.new if re.search(r"\d\W*$", text))
+        columns = self._choose(rows, names, options, sensor, widths)
         self._cell_of = columns.index
-        self._fewest = max(self._fewest, max(self._cell_of.values()) + 1)
+        last = max(self._cell_of.values())
+        self._fewest, self._most = max(self._fewest, last + 1), max(self._most, last + 1)
+        if self._cell_of.get("temp") == last and (len(rows[0]) <= last or widths[last] >= _SOME_ROWS):
+            self._fewest = min(last, len(rows[0]))  # only some rows go on to a temperature
+        rows = [self._padded(row) for row in rows]
         self._time_of_day = "t" in columns.index and any(cells.is_time_of_day(row[columns.index["t"]]) for row in rows)
+        self._date_cell = _date_cell(rows[-1], columns.index["t"]) if self._time_of_day else None
+        self._day_run: tuple[bytes, Day, int] = (b"", Day(), 0)  # the text, and where the lines of that day end in it
         if self._time_of_day:
             columns = with_time_of_day(columns, self._stamped and columns.index["t"] == 0)
         columns = header.apply_conventions(columns, names or (), self.preamble)
         self.columns = self._tags.adapt(columns) if self._tags else columns
-        self.rows = Rows(self.columns)
+        self._rows = Rows(self.columns)
         self.unreadable: str | None = None  # the cell that spoilt the last line, if its cells were all there
         self._check(rows, options)
         self._prepare_kernel(samples)
@@ -62,7 +75,7 @@ class TableReader:
             if found and found.fits:
                 return found.names
         if "," in self._dialect.separators:
-            _refuse_split_decimals(rows, len(options.columns or ()))
+            spelling.refuse_split_decimals(rows, len(options.columns or ()))
         if new and not options.columns:
             raise InputError(
                 f"the header has {len(new.names)} names but the rows have {width} cells, as in "
@@ -74,17 +87,24 @@ class TableReader:
         row = self._dialect.split(line.text)
         return [line.host_stamp or "", *row] if self._stamped else row
 
+    def _padded(self, row: list[str]) -> list[str]:
+        return row + [""] * (self._most - len(row))
+
     def _choose(
-        self, rows: list[list[str]], names: list[str] | None, options: InputOptions, sensor: str | None
+        self,
+        rows: list[list[str]],
+        names: list[str] | None,
+        options: InputOptions,
+        sensor: str | None,
+        widths: Counter[int],
     ) -> Columns:
         if options.columns:
             roles = self._roles(options.columns, rows[-1])
-            return assign.by_position(roles, names, min(self._most, len(rows[0])), sensor)
-        columns = names and assign.by_name(names, as_numbers(rows, len(names)), sensor)
-        if not columns:
-            raise assign.unnamed(self._most, names)
+            seldom = roles[-1] == "temp" and (len(names) >= len(roles) if names else widths[len(roles)])
+            return assign.by_position(roles, names, len(roles) if seldom else min(self._most, len(rows[0])), sensor)
+        columns = assign.choose(names, as_numbers(rows, self._most), options, sensor)
         if names and "t" not in columns.index and not options.rate_hz:
-            _refuse_unreadable_time(names, rows[-1])
+            spelling.refuse_unreadable_time(names, rows[-1])
         return columns
 
     def _roles(self, flag: Sequence[str], row: list[str]) -> list[str]:
@@ -108,7 +128,7 @@ class TableReader:
                 remedy = "correct --columns" if options.columns else "save plain numbers, or choose with --columns"
                 raise InputError(f"column {at + 1} should hold {role}, but {spoilt[0][:40]!r} is no number: {remedy}")
         channels = [row[at] for role, at in self._cell_of.items() if role in CHANNELS for row in rows]
-        self._decimal_comma = _takes_decimal_comma(list(filter(cells.is_number, channels)))
+        self._decimal_comma = spelling.takes_decimal_comma(list(filter(cells.is_number, channels)))
         empty = {role for role, at in self._cell_of.items() if role in CHANNELS and not any(row[at] for row in rows)}
         self.has_hole = any(role[0] == other[0] for role in empty for other in set(self._cell_of) - empty)
 
@@ -128,10 +148,13 @@ class TableReader:
         time_slot = list(self._cell_of).index("t") if "t" in self._cell_of else len(self._cell_of)
         self._rules = (self._fewest, time_slot, self._dialect.merges, self._time_of_day, self._decimal_comma)
 
-    def read_regular(self, text: np.ndarray, start: int) -> tuple[int, int]:
-        """Read lines from `start` for as long as the kernel can: where it stopped, and how many it read."""
-        rows, before = self.rows, self.rows.count
-        while not (self._stamped or self._tags) and start < len(text):
+    def read_regular(self, data: bytes, start: int, end: int) -> tuple[int, int]:
+        """Read whole lines from `start` for as long as the kernel can: where it stopped, and how many it read."""
+        if self._stamped or self._tags:
+            return start, 0
+        rows, before = self._rows, self._rows.count
+        text = np.frombuffer(data, np.uint8, end if self._date_cell is None else self._end_of_day(data, start, end))
+        while start < len(text):
             rows.reserve((len(text) - start) // (6 * self._fewest) + 1)  # few cells are shorter than six bytes
             start, rows.count = kernel.parse_lines(
                 text,
@@ -148,16 +171,28 @@ class TableReader:
                 break
         return start, rows.count - before
 
+    def _end_of_day(self, data: bytes, start: int, end: int) -> int:
+        day = self._rows.day
+        known_data, known_day, known_end = self._day_run
+        if known_data is not data or known_day != day or known_end < start:
+            known_end = end_of_run(data, start, end, lambda line: self._day_of(TextLine.of(line)) == day)
+            self._day_run = data, day, known_end
+        return known_end
+
+    def _day_of(self, line: TextLine) -> Day:
+        return Day.of(self._padded(self._cells(line))[self._date_cell or 0], line.text)
+
     def read(self, line: TextLine) -> bool:
         """Read one line of any spelling; False if it is no row of this table."""
         self.unreadable = None
         row = self._cells(line)
         if self._tags and self._tags.passes_over(row):
+            self.read_temperature(line)
             return True
         # Numbers too many may be what is left of two lines that ran together.
         if len(row) < self._fewest or any(map(cells.is_number, row[self._most :])):
             return False
-        texts = {role: row[at] for role, at in self._cell_of.items()}
+        texts = {role: row[at] if at < len(row) else "" for role, at in self._cell_of.items()}
         if not any(cell.strip("-") for cell in texts.values()):
             return False
         grouped = (cell for role, cell in texts.items() if "," in cell and not (role == "t" and self._time_of_day))
@@ -168,8 +203,16 @@ class TableReader:
         values, tick = found
         if self._tags:
             values = self._tags.route(row, values)
-        self.rows.append([values.get(role, math.nan) for role in self.columns.index], tick)
+        if self._date_cell is not None:
+            self._rows.begin_day(self._day_of(line))
+        self._rows.append([values.get(role, math.nan) for role in self.columns.index], tick)
         return True
+
+    def read_temperature(self, line: TextLine) -> bool:
+        return read_with_temperature(line, self._rows, self.read)
+
+    def take(self) -> list[RawBlock]:
+        return self._rows.take()
 
     def finish(self) -> None:
         """A row is never held."""
@@ -180,39 +223,9 @@ class TableReader:
         return row[edge] if row and any(self._cell_of.get(name) == edge % len(row) for name in CHANNELS) else None
 
 
-def _refuse_split_decimals(rows: list[list[str]], listed: int) -> None:
-    """Refuse "0,012,-0,034": commas both between and within numbers, which doubles the `listed` columns."""
-    points = any(cells.is_number(cell) and "." in cell for row in rows for cell in row)
-    halves = any(re.fullmatch(r"-0|0\d+", cell) for row in rows for cell in row)
-    uneven = len({len(cell) for cell in rows[0]}) > 1  # as against integers padded with zeros
-    if halves and uneven and not points and len(rows[0]) >= max(2, 2 * listed - 1):
-        raise InputError(
-            f"commas seem to stand both between and within the numbers of {','.join(rows[0])[:60]!r}: "
-            "save the file with semicolons or with decimal points"
-        )
-
-
-def _takes_decimal_comma(numbers: list[str]) -> bool:
-    """Whether a comma in a number is its decimal mark. Refuses 16,384 among numbers that have none, and its mirror."""
-    marked = {mark: [cell for cell in numbers if mark in cell] for mark in ",."}
-    for mark, cells_with_mark in marked.items():
-        grouped = cells_with_mark and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in cells_with_mark)
-        if grouped and (marked[","] if mark == "." else len(cells_with_mark) < len(numbers)):
-            raise InputError(
-                f"the {mark!r} in {cells_with_mark[0]} may be a decimal mark or may group thousands: "
-                "save the numbers without grouping"
-            )
-    return bool(marked[","]) or not marked["."]
-
-
-def _refuse_unreadable_time(names: list[str], row: list[str]) -> None:
-    for name, cell in zip(names, row, strict=False):
-        if (
-            read_name(name).kind == "t"
-            and re.search(r"\d", cell)
-            and not (cells.is_date(cell) or cells.is_number(cell))
-        ):
-            raise InputError(
-                f"the time {cell[:40]!r} in the column {name!r} is neither a plain number nor a time of day: "
-                "save it as one, or give --rate"
-            )
+def _date_cell(row: list[str], time_cell: int) -> int | None:
+    """The time's own cell if it has a date, else the nearest that is one. Minutes and seconds alone have no date."""
+    if date_in(row[time_cell]):
+        return time_cell
+    dates = [at for at, cell in enumerate(row) if ":" not in cell and date_in(cell) and row[time_cell].count(":") > 1]
+    return min(dates, key=lambda at: abs(at - time_cell), default=None)

@@ -4,7 +4,7 @@ from firmware_bridge._columns.names import read_name
 
 SIGNALS = {
     ("gyro", "x", None): "gx|GX|gyro_x|Gyr_X|GyX|GYROX|wx|omega_x|xgyro|X_GYRO_OUT|imu.gyro.x|rollRate|ang_vel_x|RawGX"
-    "|imu_g_x|XG|angular_velocity.x|AngularRateX|gyro_raw_x|Gyro[x]|Gyro X (rpm)",
+    "|imu_g_x|XG|angular_velocity.x|AngularRateX|gyro_raw_x|Gyro[x]|Gyro X (rpm)|%float(RawGyroX)",
     ("gyro", "y", "deg/s"): "gy_dps|Gyroscope Y (deg/s)|wy(°/s)|AsY(°/s)|GYRO Y [DEG/SEC]|gyro_dps_y|y-axis (deg/s)"
     "|gyro y (º/s)|Gyro Y (¡/s)|gyro_y_deg_per_s|Gyr_Y（deg/s）|pitch rate (deg/s)|Gyro Y °/s",
     ("gyro", "z", "rad/s"): "w_RS_S_z [rad s^-1]|gz_rad_s|gyro_z_radps|Z (rad/s)|gyro z (rad·s⁻¹)|UncalGyroZRadPerSec",
@@ -21,8 +21,9 @@ SIGNALS = {
 }
 OTHERS = (
     "mag_x|mx|hx|Magnetometer X (uT)|AngleX(deg)|X (m)|qx|Quat_x|FreeAcc_X|gravity_x|gyro_bias_x|vx|max|index0|yaw"
-    "|angular_velocity_covariance0|userAcceleration.x|X_DELTANG_OUT|X_GYRO_LOW|velocity|accuracy|dt|delta_time|gyro"
-    "|Absolute (rad/s)|angular_acceleration.x|output_Hz|gyro_integral_dt|Temperature (F)|pos_x|Latitude"
+    "|angular_velocity_covariance0|userAcceleration.x|X_GYRO_LOW|velocity|accuracy|dt|delta_time|gyro"
+    "|Absolute (rad/s)|angular_acceleration.x|output_Hz|gyro_integral_dt"
+    "|attempt|battery|AccumulatedX|PseudorangeRateUncertaintyMetersPerSecond|gf_x|pos_x|Latitude"
 )
 TIMES = {
     None: "t|time|Timestamp|%time|header.stamp|SampleTimeFine|ChipTime|rtcTime|t_gyro|GPS TOW",
@@ -40,7 +41,7 @@ def test_signals(meaning):
 
 
 def test_decoys_are_nothing():
-    assert [text for text in OTHERS.split("|") if read_name(text).kind] == []
+    assert [text for text in OTHERS.split("|") if read_name(text).kind not in (None, "other")] == []
 
 
 @pytest.mark.parametrize("tick_s", TIMES)

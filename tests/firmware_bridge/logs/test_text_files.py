@@ -23,15 +23,6 @@ UNITS = ["s", "rad/s", "rad/s", "rad/s", "m/s^2", "m/s^2", "m/s^2"]
 IN_DEG_AND_G = VALUES * np.repeat([180 / np.pi, 1 / G], 3)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="imu.csv", **flags):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return Read(tmp_path / name, **flags)
-
-    return read
-
-
 def insert(content, line, at=50):
     rows = content.split("\n")
     return "\n".join([*rows[:at], line, *rows[at:]])
@@ -340,23 +331,11 @@ def test_topic_chooses_among_rows_that_take_turns(read):
     np.testing.assert_array_equal(read(content, topic="right").values, VALUES)
 
 
-def test_rows_of_each_kind_with_a_header_of_their_own(read):
-    headers = [
-        "# UncalGyro,utcTimeMillis,UncalGyroXRadPerSec,UncalGyroYRadPerSec,UncalGyroZRadPerSec",
-        "# UncalAccel,utcTimeMillis,UncalAccelXMps2,UncalAccelYMps2,UncalAccelZMps2",
-    ]
-    content = "\n".join([*headers, *lines("UncalAccel,{ms},{3},{4},{5}\nFix,1\nUncalGyro,{ms},{0},{1},{2}"), ""])
-    seen = read(content)
-    np.testing.assert_array_equal(seen.values, VALUES[:, :3])
-    assert seen.warnings == "Only the UncalGyro rows were read. --topic chooses others, such as UncalAccel."
-    np.testing.assert_array_equal(read(content, topic="UncalAccel").values, VALUES[:, 3:])
-
-
 def test_columns_that_contradict_the_header_or_are_one_off_get_a_warning(read):
     assert "contradicts" in read(CLEAN, columns="t,gy,gx,gz").warnings
     assert "rises steadily" in read(BODY, columns="gx,gy,gz", rate_hz=100, **SI).warnings
     assert "two sensors" in read(text("", "{0},{1},{2}\n{3},{4},{5}"), columns="gx", rate_hz=100, **SI).warnings
-    assert "no such channel" in read(text("t,p,q,r,ax,ay,az", "{t}," + ROW), **SI).warnings
+    assert "no such channel" in read(text("t,u1,u2,u3,ax,ay,az", "{t}," + ROW), **SI).warnings
 
 
 def test_a_title_with_a_word_for_each_column_is_no_header(read):

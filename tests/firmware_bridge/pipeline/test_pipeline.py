@@ -262,3 +262,21 @@ def test_a_flag_beats_the_source_and_gravity_doubts_it():
 def test_nothing_is_guessed(raw, flag):
     with pytest.raises(InputError, match=flag):
         Run(raw)
+
+
+@pytest.mark.parametrize("others_hz", [[128, 32, 1], [256, 1], [2], [16, 1]])
+def test_a_counter_shared_with_other_packets_shows_no_loss(others_hz):
+    times = np.arange(COUNT) / 256
+    counter = np.arange(COUNT) + sum((times * hz * 1.0007 + 0.3).astype(int) for hz in others_hz)
+    run = Run(raw_block(counter=counter), rate_hz=256)
+    assert run.gaps == {}
+    assert run.stream["stamps"] == "none"
+
+
+@pytest.mark.parametrize(("share", "stride"), [(0.002, 1), (0.2, 1), (0.02, 2)])
+def test_random_losses_are_no_other_packets(share, stride):
+    for seed in range(10):
+        kept = np.flatnonzero(np.random.default_rng(seed).random(9000) > share)
+        run = Run(raw_block(counter=kept * stride), rate_hz=100)
+        assert "other packets" not in run.warnings
+        assert run.faults["lost_samples"] > 0

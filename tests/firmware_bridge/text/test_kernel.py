@@ -34,16 +34,16 @@ def reader(dialect, first):
 def test_what_the_kernel_reads_the_twin_reads_alike(dialect, kind, stamp, others):
     line = dialect.separators[0].join([stamp, *others]).encode()
     fast, naive = reader(dialect, kind), reader(dialect, kind)
-    if fast.read_regular(np.frombuffer(line + b"\n", np.uint8), 0)[1]:
+    if fast.read_regular(line + b"\n", 0, len(line) + 1)[1]:
         assert naive.read(TextLine.of(line))
         # Past 15 digits or an exponent of 22, the kernel rounds twice; of a stamp it keeps 19 digits in all.
-        digit = 1e-18 * max(1, abs(float(naive.rows.ticks[0])))
-        np.testing.assert_allclose(fast.rows.table[0], naive.rows.table[0], rtol=2e-15, atol=digit)
-        assert fast.rows.ticks[0] == naive.rows.ticks[0]
+        digit = 1e-18 * max(1, abs(float(naive._rows.ticks[0])))
+        np.testing.assert_allclose(fast._rows.table[0], naive._rows.table[0], rtol=2e-15, atol=digit)
+        assert fast._rows.ticks[0] == naive._rows.ticks[0]
 
 
 @pytest.mark.parametrize("form", ["%.7f", "%.18e", "%r", "%d", '"%g"', "%+015.3f"])
 def test_the_kernel_takes_all_regular_lines(form):
     values = np.random.default_rng(0).normal(0, 10, (500, 4))
     text = "".join(",".join(form % value for value in row) + "\r\n" for row in values.tolist()).encode()
-    assert reader(DIALECTS[3], "1").read_regular(np.frombuffer(text, np.uint8), 0) == (len(text), 500)
+    assert reader(DIALECTS[3], "1").read_regular(text, 0, len(text)) == (len(text), 500)
