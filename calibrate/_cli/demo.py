@@ -28,11 +28,16 @@ _TERMS = ("noise_density", "random_walk")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--poses", action="store_true", help="show `poses` instead: a simulated hand is guided")
     parser.add_argument("--out", metavar="DIR", help="where to write the report (default: a new temporary folder)")
     flags.add_json_flag(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
+    if args.poses:
+        from calibrate._cli import demo_poses
+
+        return demo_poses.execute(args)
     out = Path(args.out or tempfile.mkdtemp(prefix="edge-ogmm-demo-"))
     imu = SimulatedImu(_RATE_HZ)
     with tempfile.TemporaryDirectory() as state, PseudoTerminal() as terminal:

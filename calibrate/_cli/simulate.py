@@ -9,12 +9,15 @@ import time
 from collections.abc import Callable
 from typing import IO
 
+import numpy as np
+
 from calibrate._common.errors import UsageError
-from calibrate._common.flag_values import duration, positive_duration, positive_number
+from calibrate._common.flag_values import duration, positive_duration, positive_integer, positive_number
 from firmware_bridge.inputs import PROTOCOLS
-from firmware_bridge.simulator import FAULTS, Encoder, Fault, PseudoTerminal, SimulatedImu, make_encoder
+from firmware_bridge.simulator import FAULTS, Encoder, Fault, HandledImu, PseudoTerminal, SimulatedImu, make_encoder
 
 _FILE_DURATION_S = 1200.0  # long enough to resolve the random walk
+_POSES, _SLOWEST_POSES_HZ = 24, 5.0
 _RATES_HZ = (0.1, 100_000.0)  # above this, microsecond stamps would no longer be regular
 _MOST_FILE_SAMPLES = 10**9  # about 75 GB of text: more is a slip in the duration's unit
 _BLOCK_SAMPLES = 8192
@@ -26,7 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("file", nargs="?", metavar="FILE", help="where to write; - is stdout, and .gz is compressed")
     target.add_argument("--pty", action="store_true", help="send in real time on a pseudo-terminal; prints its path")
-    parser.add_argument("--duration", type=positive_duration, help="default: 20m to a file, endless with --pty")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument("--duration", type=positive_duration, help="default: 20m to a file, endless with --pty")
+    length.add_argument(
+        "--poses",
+        type=positive_integer,
+        nargs="?",
+        const=_POSES,
+        metavar="N",
+        help=f"for `edge-ogmm poses`: wrong scales and skewed axes, in N random poses (default: {_POSES})",
+    )
     parser.add_argument("--rate", type=positive_number, default=100.0, metavar="HZ", help="default: 100")
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same samples (default: 0)")
     parser.add_argument(
@@ -45,11 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     duration_s = args.duration or (math.inf if args.pty else _FILE_DURATION_S)
+    if args.poses:
+        duration_s = HandledImu.duration_of(args.poses)
     faults = [
         Fault.usual(kind, duration_s) if start_s is None else Fault(kind, start_s) for kind, start_s in args.fault
     ]
     _check(args, duration_s, faults)
-    imu = SimulatedImu(args.rate, args.seed, faults)
+    imu = (HandledImu if args.poses else SimulatedImu)(args.rate, args.seed, faults)
     encoder = make_encoder(args.protocol, args.rate, faults, args.seed)
     samples = round(duration_s * args.rate, 0)
     if args.pty:
@@ -73,6 +87,8 @@ def _fault(text: str) -> tuple[str, float | None]:
 def _check(args: argparse.Namespace, duration_s: float, faults: list[Fault]) -> None:
     if not _RATES_HZ[0] <= args.rate <= _RATES_HZ[1]:
         raise UsageError(f"--rate must be between {_RATES_HZ[0]:g} and {_RATES_HZ[1]:g} Hz")
+    if args.poses and args.rate < _SLOWEST_POSES_HZ:
+        raise UsageError(f"--poses needs a --rate of at least {_SLOWEST_POSES_HZ:g} Hz, to follow the turns")
     if args.seed < 0:
         raise UsageError("--seed must not be negative")
     if duration_s * args.rate < 1:
@@ -100,7 +116,8 @@ def _serve(imu: SimulatedImu, encoder: Encoder, samples: float) -> None:
     """Send in real time from when the port is first opened. Each new reader gets the header, as from an Arduino."""
     with PseudoTerminal() as terminal:
         print(terminal.path, flush=True)
-        print(f"Read it with `edge-ogmm run {terminal.path}`. Ctrl-C stops.", file=sys.stderr)
+        command = "poses" if isinstance(imu, HandledImu) else "run"
+        print(f"Read it with `edge-ogmm {command} {terminal.path}`. Ctrl-C stops.", file=sys.stderr)
         while not terminal.has_reader:
             time.sleep(_TICK_S)
         start_s, sent, had_reader = time.monotonic() + _OPENING_S, 0, False
@@ -118,6 +135,12 @@ def _serve(imu: SimulatedImu, encoder: Encoder, samples: float) -> None:
 
 
 def _print_truth(imu: SimulatedImu) -> None:
+    if isinstance(imu, HandledImu):
+        print("True values, in SI: the matrix, and the mean bias", file=sys.stderr)
+        rows = np.vstack([np.column_stack([matrix, imu.biases[name]]) for name, matrix in imu.matrices.items()])
+        for channel, row in zip(imu.truth, rows, strict=True):
+            print(f"  {channel}", *(f"{value:9.5f}" for value in row), file=sys.stderr)
+        return
     print("True values, in SI:\n      noise density  random walk", file=sys.stderr)
     for channel, truth in imu.truth.items():
         print(f"  {channel}  {truth['noise_density']:13.2e}  {truth['random_walk']:11.2e}", file=sys.stderr)

@@ -36,8 +36,9 @@ class HandledImu(SimulatedImu):
         bias = np.array([channel["bias"] for channel in self.truth.values()]) - _LEVEL
         return {"gyroscope": bias[:3], "accelerometer": bias[3:]}
 
-    def samples_in(self, poses: int) -> int:
-        return poses * round(HOLD_S * self.rate_hz) + (poses - 1) * round(TURN_S * self.rate_hz)
+    @staticmethod
+    def duration_of(poses: int) -> float:
+        return poses * (HOLD_S + TURN_S) - TURN_S
 
     def aim(self, up: NDArray[np.float64]) -> None:
         """Make the next turn the shortest that brings this direction of the sensor roughly up."""
@@ -48,7 +49,8 @@ class HandledImu(SimulatedImu):
             self._resting = not self._resting
             rates, forces = self._hold() if self._resting else self._turn()
             readings = [
-                np.linalg.solve(matrix, true.T).T for matrix, true in zip(self.matrices.values(), (rates, forces), strict=True)
+                np.linalg.solve(matrix, true.T).T
+                for matrix, true in zip(self.matrices.values(), (rates, forces), strict=True)
             ]
             self._pending = np.vstack([self._pending, np.hstack(readings)])
         motion, self._pending = self._pending[:n], self._pending[n:]

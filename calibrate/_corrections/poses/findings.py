@@ -17,7 +17,9 @@ TURN_FAULTS = {
     "lost": ("samples were lost", "Check the link, and keep recording through the turns."),
     "unrecorded": ("the gyro showed no rotation", "For the gyro's matrix, record the turns as well as the poses."),
 }
-_PROCEDURE = "Hold the sensor still for 3 s in each of 12 or more attitudes: on its six faces, then on edges and corners."
+_PROCEDURE = (
+    "Hold the sensor still for 3 s in each of 12 or more attitudes: on its six faces, then on edges and corners."
+)
 _MISFIT = 2.0  # times the usual excess
 _FEWEST_SPARE = 2.0  # degrees of freedom, below which the poses hardly check one another
 _WARMING_C = 5.0  # moves a consumer accelerometer's bias by a few mg
@@ -34,7 +36,9 @@ def why_nothing_determined(estimator: PoseEstimator, solution: Solution | None) 
         return "the accelerometer has no sample with three finite values, in one file: check the input and --columns"
     if solution is None:
         return f"the sensor was never still for half a second. Check --rate and --columns. {_PROCEDURE}"
-    if solution.accelerometer.determined.any() or (solution.gyroscope and solution.gyroscope.triad.determined[:9].any()):
+    if solution.accelerometer.determined.any() or (
+        solution.gyroscope and solution.gyroscope.triad.determined[:9].any()
+    ):
         return None
     if len(solution.poses) == 1:
         return f"the sensor stayed in one pose, which cannot tell scale from bias. {_PROCEDURE}"
@@ -53,12 +57,16 @@ def findings_of(estimator: PoseEstimator, solution: Solution, degrees: Sequence[
     """`degrees` are the poses' temperatures, if those matter."""
     for sensor, triad in solution.triads.items():
         yield from _about_triad(sensor, triad, solution)
-    if aside := [pose.start_s for pose, kept in zip(solution.poses, solution.accelerometer.fit.kept, strict=True) if not kept]:
+    if aside := [
+        pose.start_s for pose, kept in zip(solution.poses, solution.accelerometer.fit.kept, strict=True) if not kept
+    ]:
         reason = f"Set aside for not fitting the others: {_listed('pose', aside)}."
         yield _finding("pose_set_aside", "note", reason, "Hold each pose steadily.", "accelerometer")
     yield from _about_turns(solution)
     if solution.gyroscope is None and estimator.channels & set(TRIADS["gyroscope"]):
-        reason = "The gyro is left as it is: that needs its three axes, and for counts a recorded turn to give their size."
+        reason = (
+            "The gyro is left as it is: that needs its three axes, and for counts a recorded turn to give their size."
+        )
         yield _finding("no_gyro", "incomplete", reason, "Record gx, gy and gz through the turns.", "gyroscope")
     if solution.unused_poses:
         reason = f"The last {solution.unused_poses} poses were not used: a fit takes at most {MOST_RESTS} rests."
@@ -78,8 +86,12 @@ def _about_triad(sensor: str, triad: TriadFit, solution: Solution) -> Iterator[C
             step = "Record more turns between poses, about all three axes."
         yield _finding("undetermined", "incomplete", reason, step, sensor)
     if _misfits(triad):
-        size = f"{np.degrees(triad.fit.excess):.2g}° in a radian" if triad.partner else f"{1e3 * triad.fit.excess:.0f} mg"
-        reason = f"The model misses the {name}'s readings by {size}, more than a sound sensor does. The errors allow for it."
+        size = (
+            f"{np.degrees(triad.fit.excess):.2g}° in a radian" if triad.partner else f"{1e3 * triad.fit.excess:.0f} mg"
+        )
+        reason = (
+            f"The model misses the {name}'s readings by {size}, more than a sound sensor does. The errors allow for it."
+        )
         step = "Check --columns, turn gently, and switch off any filter or correction in the firmware."
         yield _finding("misfit", "caution", reason, step, sensor)
     elif triad.determined[:9].any() and triad.fit.dof < _FEWEST_SPARE:
@@ -88,8 +100,13 @@ def _about_triad(sensor: str, triad: TriadFit, solution: Solution) -> Iterator[C
     if triad.units.reading == "si" and abs(triad.common_scale - 1) > FAR_SCALE:
         yield _far_scale(sensor, triad.common_scale, solution)
     if (triad.axes != np.eye(3)).any():
-        pairs = (f"{a} is {'-' * int(row.sum() < 0)}g{'xyz'[abs(row).argmax()]}" for a, row in zip("xyz", triad.axes, strict=True))
-        reason = f"The gyro's axes are not the accelerometer's: the rate about {', '.join(pairs)}. The matrix undoes that."
+        pairs = (
+            f"{a} is {'-' * int(row.sum() < 0)}g{'xyz'[abs(row).argmax()]}"
+            for a, row in zip("xyz", triad.axes, strict=True)
+        )
+        reason = (
+            f"The gyro's axes are not the accelerometer's: the rate about {', '.join(pairs)}. The matrix undoes that."
+        )
         yield _finding("gyro_axes", "caution", reason, "Check --columns, unless the two are mounted that way.", sensor)
 
 

@@ -50,14 +50,18 @@ class PoseGuide:
             settling = bool(rests) and now_s - rests[-1].end_s < max(_STILL_NOW_S, 3 * tracks.accelerometer.step_s)
             if self._action == "hold" or (self._action and not settling):
                 return None
-            prompt = Prompt("hold", "Hold still." if self._action else "Put the sensor down, any way up, and keep it still.")
+            prompt = Prompt(
+                "hold", "Hold still." if self._action else "Put the sensor down, any way up, and keep it still."
+            )
         self._action = prompt.action
         return prompt
 
     def _after_pose(self, solution: Solution) -> Prompt:
         known = ", ".join(f"{SENSOR_WORDS[name]} {_precision(triad)}" for name, triad in solution.triads.items())
         status = f"Pose {len(solution.poses)}: {known}.{_mishap(solution)}"
-        if all(t.determined[t.free].all() and DEVIATIONS * t.std.max() <= self._until for t in solution.triads.values()):
+        if all(
+            t.determined[t.free].all() and DEVIATIONS * t.std.max() <= self._until for t in solution.triads.values()
+        ):
             return Prompt("stop", f"{status} Done: everything is known to ±{100 * self._until:g}%.")
         if len(solution.poses) >= MOST_POSES:
             return Prompt("stop", f"{status} Stopping: ±{100 * self._until:g}% is out of reach in {MOST_POSES} poses.")

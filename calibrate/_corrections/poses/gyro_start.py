@@ -12,7 +12,9 @@ from calibrate._corrections.poses.turns import Turn
 from edge_ogmm.kernels import Array, Integers
 
 # Every order and sign of three axes, the identity first.
-_AXES = np.array([np.eye(3)[list(order)] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)])
+_AXES = np.array(
+    [np.eye(3)[list(order)] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)]
+)
 _TILTED = 0.3  # the change of the vertical, as a chord, from which a turn shows the scale
 _WRONG = 0.3  # the error of a turn, as a chord, that no uncalibrated gyro has
 _FEWEST_FOR_AXES = 4  # turns: fewer fit one of the 48 arrangements by chance

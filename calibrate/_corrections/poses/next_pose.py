@@ -36,7 +36,9 @@ def best_next(solution: Solution) -> Array:
 
 def attitude_words(attitude: Array) -> str:
     """Such as "z down", or "x up and y down, on an edge"."""
-    *others, last = (f"{axis} {'up' if sign > 0 else 'down'}" for axis, sign in zip("xyz", attitude, strict=True) if sign)
+    *others, last = (
+        f"{axis} {'up' if sign > 0 else 'down'}" for axis, sign in zip("xyz", attitude, strict=True) if sign
+    )
     return f"{', '.join(others)} and {last}, {'on an edge' if len(others) == 1 else 'on a corner'}" if others else last
 
 

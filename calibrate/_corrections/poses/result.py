@@ -59,7 +59,13 @@ def _about_poses(solution: Solution) -> dict[str, Any]:
     errors = _errors(triad, len(solution.poses))
     ups = directions(triad.fit.params, triad.units.of(np.array([pose.force.mean for pose in solution.poses])))[0]
     poses = [
-        {"start_s": pose.start_s, "end_s": pose.end_s, "up": up, "set_aside": None if kept else "misfit", "error": error}
+        {
+            "start_s": pose.start_s,
+            "end_s": pose.end_s,
+            "up": up,
+            "set_aside": None if kept else "misfit",
+            "error": error,
+        }
         for pose, up, kept, error in zip(solution.poses, ups.tolist(), triad.fit.kept, errors, strict=True)
     ]
     return {"accelerometer": _summary(triad, errors), "poses": poses}
@@ -104,5 +110,9 @@ def _summary(triad: TriadFit, errors: list[BatchErrors]) -> dict[str, Any]:
         "held_out": sum(error.held_out is not None for error in used),
         "rms_error": BatchErrors(rms("before"), rms("after"), rms("held_out")),
         "excess": fit.excess * triad.units.si,
-        "fit": {"j": fit.j, "dof": max(fit.dof, 0.0), "p_value": chi2_tail(fit.dof, fit.j) if fit.dof > _LEAST_DOF else None},
+        "fit": {
+            "j": fit.j,
+            "dof": max(fit.dof, 0.0),
+            "p_value": chi2_tail(fit.dof, fit.j) if fit.dof > _LEAST_DOF else None,
+        },
     }

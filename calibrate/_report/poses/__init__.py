@@ -1,0 +1,1 @@
+"""A calibration from poses, on the terminal and as a page."""
