@@ -95,7 +95,8 @@ def _about_triad(sensor: str, triad: TriadFit, solution: Solution) -> Iterator[C
         step = "Check --columns, turn gently, and switch off any filter or correction in the firmware."
         yield _finding("misfit", "caution", reason, step, sensor)
     elif triad.determined[:9].any() and triad.fit.dof < _FEWEST_SPARE:
-        reason = f"Too few {'turns' if triad.partner else 'poses'} are spare to check the {name}'s fit, so its errors assume a usual MEMS sensor."
+        batches = "turns" if triad.partner else "poses"
+        reason = f"Too few {batches} are spare to check the {name}'s fit, so its errors assume a usual MEMS sensor."
         yield _finding("unchecked", "note", reason, "Add five or more poses.", sensor)
     if triad.units.reading == "si" and abs(triad.common_scale - 1) > FAR_SCALE:
         yield _far_scale(sensor, triad.common_scale, solution)
