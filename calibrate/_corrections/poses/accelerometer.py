@@ -4,7 +4,7 @@ import numpy as np
 
 from calibrate._corrections.correction import Reading
 from calibrate._corrections.poses.conditions import Conditions, Evaluation, fit_conditions
-from calibrate._corrections.poses.rests import Rest
+from calibrate._corrections.poses.rests import Rest, usual_density
 from calibrate._corrections.poses.triad import COMMON_TOLERANCE, IDEAL, TriadFit, WorkingUnits, prior_cov
 from edge_ogmm.kernels import Array
 
@@ -22,14 +22,14 @@ def fit_accelerometer(poses: list[Rest], gravity: float, reading: Reading) -> Tr
     cov = prior_cov(np.eye(3))
     if reading == "counts":
         cov[9:, 9:] += COMMON_TOLERANCE**2  # the middle of the converter's range
-    # A pose that happens to look quieter than most is not trusted more for it.
-    densities = np.array([pose.force.density for pose in poses])
-    noise = np.maximum(densities, np.quantile(densities, 0.25)) / [pose.duration_s for pose in poses] / radius**2
+    weights = np.array([pose.duration_s for pose in poses]) * radius**2
+    noise = np.maximum([pose.force.density for pose in poses], usual_density(pose.force for pose in poses)) / weights
     working = units.of(means)
     conditions = Conditions(
         lambda params: magnitude_conditions(params, working),
         np.arange(len(poses)),
         noise,
+        np.array([pose.force.sway for pose in poses]) / weights,
         np.ones(len(poses)),
         USUAL_EXCESS_G,
         IDEAL[FREE],

@@ -1,9 +1,9 @@
 """Moment conditions with errors of a known size, fitted by the library's OGMM.
 
-Each batch (a pose, or a turn) brings conditions of its own. Their variance is the noise measured in that batch, plus
-an excess for what the model leaves out: variance = noise + excess² · exposure. Batches are few, so the excess is
-uncertain. Every figure is averaged over its posterior, which is what Student's t does for plain least squares and
-still works with no condition to spare.
+Each batch (a pose, or a turn) brings conditions of its own, with the variance noise + share · sway + excess² · exposure.
+Noise and sway are measured in the batch. The share of a hand's sway that does not average out, and the excess for what
+the model leaves out, show only in the residuals. Those are few, so every figure is averaged over the posterior of the
+two, which is what Student's t does for plain least squares and still works with no condition to spare.
 
 A loose prior on each parameter enters as one more condition. It makes every design solvable, and shows what the data
 determine: a parameter whose error is still of the prior's size is not determined.
@@ -23,13 +23,15 @@ from edge_ogmm.moments import Custom
 Mask = NDArray[np.bool_]
 Evaluation = tuple[Array, Array]  # the conditions, (n,), which are zero at the truth; their Jacobian, (n, p)
 
-_EXCESSES = np.geomspace(1e-3, 50, 32)  # in units of `usual_excess`
+_EXCESSES = np.geomspace(1e-3, 30, 52)  # in units of `usual_excess`
 _EXCESS_PRIOR = 1 / (1 + _EXCESSES**3)  # any order of magnitude up to the usual, and seldom more
+_SHARES = np.array([1, 1 / 4, 1 / 16, 1 / 64])  # equally likely
+_COARSE = 4  # screening tries only every fourth excess
 _FALSE_ALARMS = 0.01  # the chance that any sound batch of a recording is set aside
 _MOST_SET_ASIDE = 0.35  # of the batches; when more disagree, it is the model that is wrong
 _MOST_ROUNDS = 4
-_SETTLED = 0.2  # the change in the excess below which another round would move nothing
-_LEAST_NOISE = 1e-14  # a variance: noiseless input must not divide by zero
+_SETTLED = 0.2  # the relative change in the variances below which another round would move nothing
+_FULL_LEVERAGE = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Conditions:
     evaluate: Callable[[Array], Evaluation]
     batch: Integers  # (n,), numbered from 0
     noise: Array  # (n,), variances
+    sway: Array  # (n,)
     exposure: Array  # (n,)
     usual_excess: float  # about the most that a sound MEMS sensor shows
     prior_mean: Array  # (p,)
@@ -49,8 +52,8 @@ class ConditionsFit:
     cov: Array
     kept: Mask  # by batch
     excess: float
-    variance: Array  # (n,), noise and excess together
-    j: float  # against the measured noise alone
+    variance: Array  # (n,), all three parts
+    j: float  # against noise and sway alone
     dof: float  # the conditions kept, less the parameters that they determine
     residual: Array  # (n,)
     jacobian: Array  # (n, p)
@@ -59,20 +62,14 @@ class ConditionsFit:
 def fit_conditions(conditions: Conditions) -> ConditionsFit:
     """Screen and weigh the batches at the last estimate, solve, and repeat until neither changes."""
     params = conditions.prior_mean
-    linear = _Linearised(conditions, params)
-    kept = linear.screen()
-    excess = linear.excess(kept)
+    fit = _Linearised(conditions, params).fit(_Linearised(conditions, params, _COARSE).screen())
     for _ in range(_MOST_ROUNDS):
-        params = _solve(conditions, params, kept[conditions.batch], _variance(conditions, excess))
-        linear, kept_before, excess_before = _Linearised(conditions, params), kept, excess
-        kept = linear.screen()
-        excess = linear.excess(kept)
-        if (kept == kept_before).all() and abs(excess / excess_before - 1) < _SETTLED:
-            break
-    else:
-        kept = kept_before
-    cov, j, dof = linear.inference(kept)
-    return ConditionsFit(params, cov, kept, excess, _variance(conditions, excess), j, dof, *linear.evaluation)
+        params = _solve(conditions, params, fit.kept[conditions.batch], fit.variance)
+        linear, before = _Linearised(conditions, params), fit
+        fit = linear.fit(_Linearised(conditions, params, _COARSE).screen())
+        if (fit.kept == before.kept).all() and np.allclose(fit.variance, before.variance, rtol=_SETTLED, atol=0):
+            return fit
+    return linear.fit(before.kept)
 
 
 def held_out_shifts(fit: ConditionsFit, conditions: Conditions, limit: float) -> dict[int, Array]:
@@ -87,10 +84,6 @@ def held_out_shifts(fit: ConditionsFit, conditions: Conditions, limit: float) ->
         if np.trace(fit.jacobian[own] @ cov @ fit.jacobian[own].T) < limit**2:
             shifts[int(batch)] = cov @ white[own].T @ residual[own]
     return shifts
-
-
-def _variance(conditions: Conditions, excess: float | Array) -> Array:
-    return np.maximum(conditions.noise, _LEAST_NOISE) + np.multiply.outer(np.square(excess), conditions.exposure)
 
 
 def _solve(conditions: Conditions, start: Array, rows: Mask, variance: Array) -> Array:
@@ -117,27 +110,32 @@ def _solve(conditions: Conditions, start: Array, rows: Mask, variance: Array) ->
 
 
 class _Linearised:
-    """The conditions near `params`, solved for every excess at once. Parameters are measured in prior deviations."""
+    """The conditions near `params`, solved for many variances at once. Parameters are measured in prior deviations."""
 
-    def __init__(self, conditions: Conditions, params: Array) -> None:
-        self._conditions, self._factor = conditions, np.linalg.cholesky(conditions.prior_cov)
-        self.evaluation = values, jacobian = conditions.evaluate(params)
+    def __init__(self, conditions: Conditions, params: Array, stride: int = 1) -> None:
+        self._conditions, self._params, self._factor = conditions, params, np.linalg.cholesky(conditions.prior_cov)
+        self._evaluation = values, jacobian = conditions.evaluate(params)
         self._design, self._target = jacobian @ self._factor, jacobian @ (params - conditions.prior_mean) - values
-        self._excesses = _EXCESSES * conditions.usual_excess
-        self._weights = 1 / _variance(conditions, self._excesses)  # (excesses, n)
+        excesses, shares = (grid.ravel() for grid in np.meshgrid(_EXCESSES[::stride], _SHARES))
+        self._excesses, self._prior = excesses * conditions.usual_excess, np.tile(_EXCESS_PRIOR[::stride], len(_SHARES))
+        added = np.outer(shares, conditions.sway) + np.outer(self._excesses**2, conditions.exposure)
+        self._weights = 1 / (conditions.noise + added)  # (cases, n); the first has all the sway and no excess
         self._batches = int(conditions.batch.max(initial=-1)) + 1
 
-    def excess(self, kept: Mask) -> float:
-        return float(np.sqrt(self._posterior(kept)[0] @ self._excesses**2))
-
-    def inference(self, kept: Mask) -> tuple[Array, float, float]:
-        """The covariance of the parameters, J, and its degrees of freedom."""
+    def fit(self, kept: Mask) -> ConditionsFit:
         chances, _, covs, solutions = self._posterior(kept)
-        apart = solutions - chances @ solutions
+        apart, rows = solutions - chances @ solutions, kept[self._conditions.batch]
         cov = np.tensordot(chances, covs, 1) + apart.T * chances @ apart
-        rows = kept[self._conditions.batch]
-        j = self._weights[0, rows] @ (self._design[rows] @ solutions[0] - self._target[rows]) ** 2
-        return self._factor @ cov @ self._factor.T, float(j), float(rows.sum() - len(cov) + np.trace(covs[0]))
+        return ConditionsFit(
+            self._params,
+            self._factor @ cov @ self._factor.T,
+            kept,
+            float(np.sqrt(chances @ self._excesses**2)),
+            chances @ (1 / self._weights),
+            float(self._weights[0, rows] @ (self._design[rows] @ solutions[0] - self._target[rows]) ** 2),
+            float(rows.sum() - len(cov) + np.trace(covs[0])),
+            *self._evaluation,
+        )
 
     def screen(self) -> Mask:
         """Which batches belong, by T_F: the J of all, less that of the others.
@@ -160,11 +158,11 @@ class _Linearised:
 
     def _worst(self, kept: Mask, weights: Array, cov: Array, solution: Array) -> int:
         leverage = weights * ((self._design @ cov) * self._design).sum(1)
-        squares = weights * (self._design @ solution - self._target) ** 2 / np.maximum(1 - leverage, _LEAST_NOISE)
+        squares = weights * (self._design @ solution - self._target) ** 2 / (1 - np.minimum(leverage, _FULL_LEVERAGE))
         return int(np.where(kept, np.bincount(self._conditions.batch, squares), -1.0).argmax())
 
     def _posterior(self, kept: Mask) -> tuple[Array, Array, Array, Array]:
-        """For each excess: its chance, J with the prior's share, and the covariance and value of the parameters."""
+        """For each case: its chance, J with the prior's share, and the covariance and value of the parameters."""
         rows = kept[self._conditions.batch]
         design, target, weights = self._design[rows], self._target[rows], self._weights[:, rows]
         weighted = design.T * weights[:, None, :]
@@ -173,5 +171,5 @@ class _Linearised:
         solutions = np.linalg.solve(information, weighted @ target[:, None])[..., 0]
         j = (weights * (solutions @ design.T - target) ** 2).sum(1) + (solutions**2).sum(1)
         deviance = j + np.linalg.slogdet(information)[1] - np.log(weights).sum(1)
-        chances = _EXCESS_PRIOR * np.exp((deviance.min() - deviance) / 2)
+        chances = self._prior * np.exp((deviance.min() - deviance) / 2)
         return chances / chances.sum(), j, covs, solutions

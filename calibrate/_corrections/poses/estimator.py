@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrate._corrections.correction import TRIADS, Reading
 from calibrate._corrections.poses.accelerometer import fit_accelerometer
-from calibrate._corrections.poses.gyroscope import GyroFit, fit_gyroscope
+from calibrate._corrections.poses.gyroscope import NUDGE_RAD, GyroFit, fit_gyroscope
 from calibrate._corrections.poses.rests import Rest, Tracks, clock_offset, count_poses, find_rests
 from calibrate._corrections.poses.track import Track
 from calibrate._corrections.poses.triad import TriadFit
@@ -74,7 +74,7 @@ class PoseEstimator:
         turns, gyroscope = [], None
         if rates := [rest.rate.mean for rest in rests if rest.rate]:
             zero = np.median(rates, axis=0)
-            turns = find_turns(tracks, rests, zero)
+            turns = find_turns(tracks, rests, zero, NUDGE_RAD / accelerometer.units.gain)
             sound = [turn for turn in turns if not turn.fault]
             reading = self._readings["gyroscope"]
             gyroscope = fit_gyroscope(rests, sound, zero, reading, accelerometer, tracks.accelerometer)

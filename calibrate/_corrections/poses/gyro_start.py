@@ -1,6 +1,6 @@
 """The gyro's rough scale, and which of its readings is which axis, from the turns alone."""
 
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _TILTED = 0.3  # the change of the vertical, as a chord, from which a turn shows
 _WRONG = 0.3  # the error of a turn, as a chord, that no uncalibrated gyro has
 _FEWEST_FOR_AXES = 4  # turns: fewer fit one of the 48 arrangements by chance
 _CHANGE_COST = 0.005  # of an entry that differs from the identity's, so that an axis that never turned is left alone
+_ROUGH_STEPS = 64  # in a turn, for trying scales
 _TRIALS = np.exp(np.linspace(-0.45, 0.45, 31))  # as far as a hand's acceleration misleads; 3% steps suit long turns
 
 
@@ -55,6 +56,10 @@ def rough_gyro(turns: list[Turn], accelerometer: TriadFit, track: Track) -> tupl
         return None
 
     steps, bounds = pack(turns, 1.0)
+    firsts = np.concatenate(
+        [np.arange(first, end, (end - first) // _ROUGH_STEPS + 1) for first, end in pairwise(bounds)]
+    )
+    steps, bounds = np.add.reduceat(steps, firsts), np.searchsorted(firsts, bounds).astype(np.int64)
 
     def misfit(gain: float) -> float:
         rotations = integrate_turns(steps, bounds, np.r_[gain * _AXES[best].ravel(), np.zeros(3)])[0]

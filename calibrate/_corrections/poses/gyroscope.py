@@ -10,7 +10,7 @@ import numpy as np
 from calibrate._corrections.correction import Reading
 from calibrate._corrections.poses.conditions import Conditions, ConditionsFit, Evaluation, fit_conditions
 from calibrate._corrections.poses.gyro_start import pack, rough_gyro, ups
-from calibrate._corrections.poses.rests import Rest
+from calibrate._corrections.poses.rests import Rest, usual_density
 from calibrate._corrections.poses.rotation import integrate_turns
 from calibrate._corrections.poses.track import Track
 from calibrate._corrections.poses.triad import TOLERANCE, TriadFit, WorkingUnits, prior_cov
@@ -19,7 +19,7 @@ from edge_ogmm.kernels import Array
 
 USUAL_EXCESS_RAD = 4e-3  # in a turn of one radian: non-linearity, and sensitivity to acceleration
 _USUAL_WANDER_RAD_S = 2e-3  # of the bias from pose to pose
-_LEAST_PATH_RAD = 0.2  # a smaller turn is a nudge
+NUDGE_RAD = 0.2  # anything smaller is no turn
 _LIKE_POSES = 0.05  # three degrees between the verticals
 _WHOLE_TURN_SLACK = 0.06  # of the angle: what an uncalibrated scale can be off
 _WHOLE_TURN_RAD = np.radians(1.0)  # how well an edge or a mark brings the sensor back to its heading
@@ -43,15 +43,16 @@ def fit_gyroscope(
         return None
     gain, axes = start or (1.0, np.eye(3))
     units = WorkingUnits(zero, gain, 1.0, reading)
-    turns = [turn for turn in turns if path_of(turn) * gain > _LEAST_PATH_RAD]
+    turns = [turn for turn in turns if path_of(turn) * gain > NUDGE_RAD]
     up = ups(turns, accelerometer)[0]
     whole = [k for k, turn in enumerate(turns) if _is_whole(gain * axes @ turn.steps[:, :3].sum(0), *up[k])]
-    density = float(np.quantile([rest.rate.density for rest in rests if rest.rate], 0.25)) * gain**2
+    density = usual_density(rest.rate for rest in rests if rest.rate) * gain**2
 
     bias = _fit_bias(rests, units, density)
     cov = np.zeros((21, 21))
     cov[:9, :9], cov[9:12, 9:12], cov[12:, 12:] = prior_cov(axes)[:9, :9], bias.cov, accelerometer.fit.cov
-    noise = [density * turn.steps[:, 3].sum() + turn.ends_variance * accelerometer.units.gain**2 for turn in turns]
+    noise = [density * turn.steps[:, 3].sum() + turn.ends_noise * accelerometer.units.gain**2 for turn in turns]
+    sway = [turn.ends_sway * accelerometer.units.gain**2 for turn in turns]
     exposure = np.array([max(path_of(turn) * gain, 1.0) for turn in turns])
     steps, bounds = pack(turns, gain)
     across = tangents(up[:, 0])
@@ -67,6 +68,7 @@ def fit_gyroscope(
         evaluate,
         np.r_[np.repeat(np.arange(len(turns)), 2), len(turns) + np.arange(len(whole))],
         np.r_[np.repeat(noise, 2), np.full(len(whole), _WHOLE_TURN_RAD**2)],
+        np.r_[np.repeat(sway, 2), np.zeros(len(whole))],
         np.r_[np.repeat(exposure, 2), exposure[whole]],
         USUAL_EXCESS_RAD,
         np.r_[axes.ravel(), bias.params, accelerometer.fit.params],
@@ -117,12 +119,14 @@ def _fit_bias(rests: list[Rest], units: WorkingUnits, least_density: float) -> C
     levels = [(rest.rate, rest.duration_s) for rest in rests if rest.rate]
     means = units.of(np.array([level.mean for level, _ in levels]))
     noise = [max(level.density * units.gain**2, least_density) / duration_s for level, duration_s in levels]
+    sway = [level.sway * units.gain**2 / duration_s for level, duration_s in levels]
     slopes = np.tile(-np.eye(3), (len(means), 1))
     return fit_conditions(
         Conditions(
             lambda bias: ((means - bias).ravel(), slopes),
             np.repeat(np.arange(len(means)), 3),
             np.repeat(noise, 3),
+            np.repeat(sway, 3),
             np.ones(means.size),
             _USUAL_WANDER_RAD_S,
             np.zeros(3),

@@ -4,16 +4,18 @@ A loose limit, in shares of gravity, tells holding from turning. Within each hol
 that hold's own level, so that a pose on the table and one in the hand can be in the same recording.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrate._corrections.poses.track import Track
+from calibrate._corrections.poses.track import Track, means_of
 from edge_ogmm.kernels import Array
 
 _WINDOW_S, _BRIEF_WINDOW_S = 0.5, 0.2  # a rest is a window less than the stillness: half of one is spared at each end
+_ENOUGH_POSES = 9  # one for each element of the accelerometer; with fewer, the brief window is tried
 _FEWEST_CELLS = 4  # in a window, however slowly the sensor is sampled
 _PROBES_PER_WINDOW = 5
 _SHORTEST_PROBES = 3
@@ -33,7 +35,10 @@ class Level:
     """A triad's reading during a rest."""
 
     mean: Array  # (3,)
-    density: float  # an axis's mean over T seconds has the variance density / T
+    # An axis's mean over T seconds has a variance from density / T, the sensor's own noise, to (density + sway) / T.
+    # The sway is what a hand adds, of which an unknown share averages out.
+    density: float
+    sway: float
     deviation: float  # rms about the mean, over the three axes
 
 
@@ -61,7 +66,7 @@ class Tracks:
 def find_rests(tracks: Tracks) -> list[Rest]:
     slowest_s = _FEWEST_CELLS * tracks.accelerometer.step_s
     usual = _find(tracks, max(_WINDOW_S, slowest_s))
-    if slowest_s >= _WINDOW_S:
+    if slowest_s >= _WINDOW_S or count_poses(usual) >= _ENOUGH_POSES:
         return usual
     # A short window also finds the hesitations within turns, so it must find far more to be believed.
     brief = _find(tracks, max(_BRIEF_WINDOW_S, slowest_s))
@@ -70,6 +75,11 @@ def find_rests(tracks: Tracks) -> list[Rest]:
 
 def count_poses(rests: list[Rest]) -> int:
     return rests[-1].pose + 1 if rests else 0
+
+
+def usual_density(levels: Iterable[Level]) -> float:
+    """The sensor's noise. A short rest that happens to look quieter than this is not trusted more for it."""
+    return float(np.quantile([level.density for level in levels], _USUAL))
 
 
 def clock_offset(accelerometer: Track, gyroscope: Track) -> float:
@@ -187,4 +197,7 @@ def _level(track: Track, start_s: float, end_s: float) -> Level | None:
     means = parts.mean[1:][parts.covered_s[1:] > 0]
     white = parts.variance[0] / 3 * track.step_s
     slow = ((means - parts.mean[0]) ** 2).mean() * (end_s - start_s) / (blocks - 1)
-    return Level(parts.mean[0], float(max(white, slow)), float(np.sqrt(parts.variance[0])))
+    cells = track.between(start_s, end_s)
+    unjoined = len(cells) > 1 and not cells["scatter"].any()
+    quick = min((np.diff(means_of(cells), axis=0) ** 2).mean() / 2 * track.step_s, white) if unjoined else white
+    return Level(parts.mean[0], float(quick), float(max(white, slow) - quick), float(np.sqrt(parts.variance[0])))

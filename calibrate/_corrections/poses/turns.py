@@ -26,18 +26,23 @@ class Turn:
     times_s: Array  # (n,), on the accelerometer's clock
     steps: Array  # (n, 4): the integrals of the three readings less `zero`, and the time that each spans
     ends: Array  # (2, 3): the accelerometer's mean before and after
-    ends_variance: float  # of an axis, both ends together
+    ends_noise: float  # variances of an axis, both ends together; see `Level`
+    ends_sway: float
 
 
-def find_turns(tracks: Tracks, rests: list[Rest], zero: Array) -> list[Turn]:
-    """`zero` is the gyro's reading at rest. Two rests of one pose, with no rotation between them, make no turn."""
+def find_turns(tracks: Tracks, rests: list[Rest], zero: Array, nudge: float) -> list[Turn]:
+    """`zero` is the gyro's reading at rest. Nothing is missed where the accelerometer changed by under `nudge`."""
     assert tracks.gyroscope is not None
     largest = abs(means_of(tracks.gyroscope.cells) - zero.mean()).max()
     # Without noise, as in a simulation, any steady rate would pass for the end of the range.
     noisy = any(rest.rate and rest.rate.deviation for rest in rests)
     rail = _AT_THE_RAIL * largest if noisy else np.inf
     turns = (_turn(tracks, before, after, zero, rail) for before, after in pairwise(rests))
-    return [turn for turn in turns if turn.before.pose != turn.after.pose or not turn.fault]
+    return [
+        turn
+        for turn in turns
+        if turn.fault in (None, "clipped") or np.linalg.norm(turn.after.force.mean - turn.before.force.mean) > nudge
+    ]
 
 
 def _turn(tracks: Tracks, before: Rest, after: Rest, zero: Array, rail: float) -> Turn:
@@ -50,10 +55,11 @@ def _turn(tracks: Tracks, before: Rest, after: Rest, zero: Array, rail: float) -
     leave_s, arrive_s = min(before.duration_s / 2, _END_S), min(after.duration_s / 2, _END_S)
     knots_s = np.array([before.end_s - leave_s, before.end_s, after.start_s, after.start_s + arrive_s])
     ends = tracks.accelerometer.summarise(knots_s[::2], knots_s[1::2]).mean
-    variance = before.force.density / leave_s + after.force.density / arrive_s
+    noise = before.force.density / leave_s + after.force.density / arrive_s
+    sway = before.force.sway / leave_s + after.force.sway / arrive_s
     cells = tracks.gyroscope.between(*knots_s[[0, 3]] + tracks.gyro_ahead_s)
     if before.rate is None or after.rate is None or not np.isfinite(ends).all():
-        return Turn(before, after, "lost", np.empty(0), np.empty((0, 4)), ends, variance)
+        return Turn(before, after, "lost", np.empty(0), np.empty((0, 4)), ends, noise, sway)
     inner_s = (cells["end_s"][:-1] + cells["start_s"][1:]) / 2 - tracks.gyro_ahead_s
     edges_s = np.clip(np.r_[knots_s[0], inner_s, knots_s[3]], knots_s[0], knots_s[3])
     times_s, rates = (edges_s[1:] + edges_s[:-1]) / 2, means_of(cells) - zero
@@ -64,7 +70,7 @@ def _turn(tracks: Tracks, before: Rest, after: Rest, zero: Array, rail: float) -
     moving = (times_s > before.end_s) & (times_s < after.start_s)
     moved = moving.any() and (rates[moving] ** 2).sum(1).mean() > (_MOVED * resting) ** 2
     fault = _fault(cells[1:], tracks.gyroscope.period_s, zero.mean(), rail) if moved else "unrecorded"
-    return Turn(before, after, fault, times_s, steps, ends, variance)
+    return Turn(before, after, fault, times_s, steps, ends, noise, sway)
 
 
 def _fault(cells: Records, period_s: float, zero: float, rail: float) -> TurnFault | None:

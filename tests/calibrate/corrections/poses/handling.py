@@ -72,7 +72,9 @@ def handled(seed, poses=18, *, rate_hz=100, hold_s=3.0, turn_s=2.0, opening_s=0.
     forces = attitudes.inv().apply([0, 0, G] + shake)
     columns = [
         ideal @ np.linalg.inv(true[:3]).T + true[3] + rng.normal(0, noise * density * rate_hz**0.5, ideal.shape)
-        for ideal, true, density in zip((rates, (forces[1:] + forces[:-1]) / 2), truth.values(), (1.7e-4, 1.5e-3), strict=True)
+        for ideal, true, density in zip(
+            (rates, (forces[1:] + forces[:-1]) / 2), truth.values(), (1.7e-4, 1.5e-3), strict=True
+        )
     ]
     return Handled(np.hstack(columns), rate_hz, truth)
 
