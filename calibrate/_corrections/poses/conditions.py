@@ -1,6 +1,6 @@
 """Moment conditions with errors of a known size, fitted by the library's OGMM.
 
-Each batch (a pose, or a turn) brings conditions of its own, with the variance noise + share · sway + excess² · exposure.
+Each batch (a pose, or a turn) brings its own conditions, with the variance noise + share · sway + excess² · exposure.
 Noise and sway are measured in the batch. The share of a hand's sway that does not average out, and the excess for what
 the model leaves out, show only in the residuals. Those are few, so every figure is averaged over the posterior of the
 two, which is what Student's t does for plain least squares and still works with no condition to spare.

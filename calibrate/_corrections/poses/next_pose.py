@@ -15,6 +15,8 @@ from edge_ogmm.kernels import Array
 _ATTITUDES = np.array(sorted((up for up in product((1, -1, 0), repeat=3) if any(up)), key=np.count_nonzero), float)
 _UPS = _ATTITUDES / np.linalg.norm(_ATTITUDES, axis=1, keepdims=True)
 _FACES = 6
+_WAYS = (("up", 1), ("down", -1))
+_STANDING = {1: [], 2: ["on an edge"], 3: ["on a corner"]}
 _TURNS_RAD = np.radians([25, 150])  # less is no new pose; more, and there is no telling which way the user goes round
 
 
@@ -35,11 +37,10 @@ def best_next(solution: Solution) -> Array:
 
 
 def attitude_words(attitude: Array) -> str:
-    """Such as "z down", or "x up and y down, on an edge"."""
-    *others, last = (
-        f"{axis} {'up' if sign > 0 else 'down'}" for axis, sign in zip("xyz", attitude, strict=True) if sign
-    )
-    return f"{', '.join(others)} and {last}, {'on an edge' if len(others) == 1 else 'on a corner'}" if others else last
+    """Such as "z down", or "x and z up, y down, on a corner"."""
+    groups = {way: [axis for axis, entry in zip("xyz", attitude, strict=True) if entry == sign] for way, sign in _WAYS}
+    parts = [f"{'x, y and z' if axes[2:] else ' and '.join(axes)} {way}" for way, axes in groups.items() if axes]
+    return ", ".join([*parts, *_STANDING[np.count_nonzero(attitude)]])
 
 
 def _gains(triad: TriadFit, slopes: Array) -> Array:

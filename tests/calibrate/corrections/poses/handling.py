@@ -69,7 +69,7 @@ def handled(seed, poses=18, *, rate_hz=100, hold_s=3.0, turn_s=2.0, opening_s=0.
         metres = 0.3 * tremor * drift / drift.std()
         shake = shake + np.gradient(np.gradient(metres, axis=0), axis=0) * rate_hz**2
     rates = (attitudes[:-1].inv() * attitudes[1:]).as_rotvec() * rate_hz
-    forces = attitudes.inv().apply([0, 0, G] + shake)
+    forces = attitudes.inv().apply(np.add([0, 0, G], shake))
     columns = [
         ideal @ np.linalg.inv(true[:3]).T + true[3] + rng.normal(0, noise * density * rate_hz**0.5, ideal.shape)
         for ideal, true, density in zip(
