@@ -12,7 +12,7 @@ from typing import Any
 
 from firmware_bridge._logs.reading import DAMAGED, FileReading
 
-IMU_NAME = re.compile(r"(IMU|GYR|ACC)\d?")  # older logs number their instances; newer ones have a field for it
+WANTED = re.compile(r"(IMU|GYR|ACC)\d?|PARM")  # older logs number their instances; newer ones have a field for it
 _SYNC = b"\xa3\x95"
 _HEADER_BYTES = 3  # the sync bytes and the record's type
 _FORMAT, _FORMAT_BODY = 0x80, struct.Struct("<BB4s16s64s")  # type, length, name, field types, field names
@@ -20,8 +20,8 @@ _CHUNK_BYTES = 1 << 20
 _LOOK_AHEAD = 255 + len(_SYNC)  # the longest record, and the start of the next
 
 
-def imu_messages(reading: FileReading, readers: ModuleType) -> Generator[Any, None, None]:
-    """Each IMU, GYR and ACC message. `readers` is pymavlink.DFReader."""
+def binary_messages(reading: FileReading, readers: ModuleType) -> Generator[Any, None, None]:
+    """Each IMU, GYR, ACC and PARM message. `readers` is pymavlink.DFReader."""
     lengths = {_FORMAT: _HEADER_BYTES + _FORMAT_BODY.size}
     formats: dict[int, Any] = {}
     for record in _records(reading, lengths):
@@ -30,7 +30,7 @@ def imu_messages(reading: FileReading, readers: ModuleType) -> Generator[Any, No
             name, types, fields = (text.partition(b"\0")[0].decode(errors="replace") for text in texts)
             if kind != _FORMAT and length >= _HEADER_BYTES:
                 lengths[kind] = length
-                formats[kind] = IMU_NAME.fullmatch(name) and readers.DFFormat(kind, name, length, types, fields)
+                formats[kind] = WANTED.fullmatch(name) and readers.DFFormat(kind, name, length, types, fields)
         elif form := formats[record[2]]:
             yield readers.DFMessage(form, struct.unpack_from(form.msg_struct, record, _HEADER_BYTES), True, None)
 

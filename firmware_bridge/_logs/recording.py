@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge._columns import assign
-from firmware_bridge._logs import arrays, autopilots, ros
+from firmware_bridge._logs import ardupilot, arrays, ros, ulog
 from firmware_bridge._logs.reading import FileReading, cut_short
 from firmware_bridge._logs.source import ByteSource
 from firmware_bridge._pipeline.pipeline import Pipeline
@@ -27,9 +27,9 @@ _MOST_FILES_LISTED = 8
 _CONTAINERS = {
     rb"#ROSBAG V": lambda reading: ros.read_bag(reading, 1),
     rb"SQLite format 3|\x89MCAP|rosbag2_bagfile_information": lambda reading: ros.read_bag(reading, 2),
-    rb"ULog\x01": autopilots.read_ulog,
-    rb"\xa3\x95\x80": lambda reading: autopilots.read_dataflash(reading, binary=True),
-    rb"FMT, ?128, ?89": lambda reading: autopilots.read_dataflash(reading, binary=False),
+    rb"ULog\x01": ulog.read_ulog,
+    rb"\xa3\x95\x80": lambda reading: ardupilot.read_ardupilot(reading, binary=True),
+    rb"FMT, ?128, ?89": lambda reading: ardupilot.read_ardupilot(reading, binary=False),
     rb"MATLAB 5": arrays.read_mat,
     rb"(?s)PK\x03\x04.{26}[^/]{1,200}?\.npy": arrays.read_npz,
 }

@@ -1,7 +1,9 @@
 """ROS 1 bags and ROS 2 bags (sqlite3 and MCAP), through rosbags."""
 
 import itertools
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,13 @@ from firmware_bridge._logs.reading import BATCH, FileReading, library, refuse_co
 from firmware_bridge._samples import CHANNELS, InputError, Layout, RawBlock
 
 _IMU = "sensor_msgs/msg/Imu"
+# The field that holds the temperature, by the type of message.
+_THERMOMETERS = {
+    "sensor_msgs/msg/Temperature": "temperature",
+    "std_msgs/msg/Float32": "data",
+    "std_msgs/msg/Float64": "data",
+}
+_ANOTHER_PART = re.compile(r"baro|cpu|gpu|batt|motor|esc|water|ambient|air|pressure|environment")
 _FIELDS = tuple(f"{vector}.{axis}" for vector in ("angular_velocity", "linear_acceleration") for axis in "xyz")
 
 
@@ -32,18 +41,23 @@ def read_bag(reading: FileReading, version: int) -> Iterator[RawBlock]:
         reading.topic = topics[0]
         total = sum(connection.msgcount for connection in bag.connections if connection.topic in topics)
         for topic in topics:
-            messages = bag.messages([connection for connection in bag.connections if connection.topic == topic])
-            layout = None
+            thermometer = _thermometer(bag.connections, topic)
+            connections = [connection for connection in bag.connections if connection.topic in (topic, thermometer)]
+            rows, layout = _rows(bag.messages(connections), deserialize), None
             while True:
                 with library(what):
-                    batch = [_row(deserialize(data, _IMU), at) for _, at, data in itertools.islice(messages, BATCH)]
+                    batch = list(itertools.islice(rows, BATCH))
                 if not batch:
                     break
-                stamps, received, values = (np.array(column) for column in zip(*batch, strict=True))
-                layout = layout or _layout(what.removeprefix("a "), topic, stamps, values)
+                stamps, received, values, temperatures = (np.array(column) for column in zip(*batch, strict=True))
+                layout = layout or _layout(what.removeprefix("a "), topic, stamps, values, thermometer)
                 reading.share += len(batch) / max(1, total)
-                ticks = received if layout.clock == "host" else stamps
-                yield RawBlock(layout, values[:, [CHANNELS.index(name) for name in layout.channels]], ticks)
+                yield RawBlock(
+                    layout,
+                    values[:, [CHANNELS.index(name) for name in layout.channels]],
+                    received if layout.clock == "host" else stamps,
+                    temperature_c=temperatures if thermometer else None,
+                )
     finally:
         bag.close()
 
@@ -70,12 +84,35 @@ def _choose_topics(connections: list[Any], wanted: str | None) -> list[str]:
     return [by_name[name] for name in names]
 
 
-def _row(message: Any, received_ns: int) -> tuple[int, int, tuple[float, ...]]:
-    stamp, gyro, accel = message.header.stamp, message.angular_velocity, message.linear_acceleration
-    return stamp.sec * 10**9 + stamp.nanosec, received_ns, (gyro.x, gyro.y, gyro.z, accel.x, accel.y, accel.z)
+def _thermometer(connections: list[Any], imu: str) -> str | None:
+    """The topic with the IMU's temperature: the one nearest to it by name that speaks of no other part."""
+    nearness = {}
+    for connection in connections:
+        path = connection.topic.split("/")
+        shared = sum(itertools.takewhile(bool, map(str.__eq__, imu.split("/"), path)))
+        own = "/".join(path[shared:]).lower()
+        field = _THERMOMETERS.get(connection.msgtype)
+        is_temperature = connection.msgcount and (field == "temperature" or (field and "temp" in own))
+        if is_temperature and "/" not in own and not _ANOTHER_PART.search(own):  # another namespace is another node's
+            nearness[connection.topic] = (shared, "imu" in own)
+    best = [topic for topic in nearness if nearness[topic] == max(nearness.values())]
+    return best[0] if len(best) == 1 else None
 
 
-def _layout(format: str, topic: str, stamps: np.ndarray, values: np.ndarray) -> Layout:
+def _rows(messages: Iterator[Any], deserialize: Callable[[bytes, str], Any]) -> Iterator[tuple[Any, ...]]:
+    """Each Imu message's stamp, time of recording and values, with the last temperature recorded before it."""
+    temperature_c = math.nan
+    for connection, received_ns, data in messages:
+        message = deserialize(data, connection.msgtype)
+        if connection.msgtype in _THERMOMETERS:
+            temperature_c = getattr(message, _THERMOMETERS[connection.msgtype])
+        else:
+            stamp, gyro, accel = message.header.stamp, message.angular_velocity, message.linear_acceleration
+            values = (gyro.x, gyro.y, gyro.z, accel.x, accel.y, accel.z)
+            yield stamp.sec * 10**9 + stamp.nanosec, received_ns, values, temperature_c
+
+
+def _layout(format: str, topic: str, stamps: np.ndarray, values: np.ndarray, thermometer: str | None) -> Layout:
     """Cameras publish each sensor as an Imu topic of its own, with the other one's fields at zero."""
     sensor = sensor_of_file(topic)
     part = slice(0, 6)
@@ -93,4 +130,5 @@ def _layout(format: str, topic: str, stamps: np.ndarray, values: np.ndarray) -> 
         tick_s=1e-9,
         clock="unknown" if stamped else "host",
         time_source="header.stamp" if stamped else "time of recording",
+        temperature_source=thermometer,
     )

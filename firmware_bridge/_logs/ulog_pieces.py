@@ -12,6 +12,8 @@ _FORMAT, _SUBSCRIPTION, _DATA = b"FAD"
 _TYPES = frozenset(b"ABCDFILMOPQRS")
 _SYNC = bytes.fromhex("080053 2f731320250cbb12")  # a whole record, which the logger writes now and then
 _CHUNK_BYTES = 1 << 20
+_LOOK_AHEAD = 0xFFFF + 2 * _RECORD_HEADER.size  # the longest record, and the start of the next
+_LONGEST_USUAL = 1024  # bytes; garbage seldom claims so few, and so is soon found out
 _RECORDS_IN_A_PIECE = 16384
 
 
@@ -36,24 +38,28 @@ def ulog_pieces(reading: FileReading, topics: list[str]) -> Iterator[bytes]:
 
 
 def _records(reading: FileReading) -> Iterator[bytes]:
-    """Each whole record. After damage, reading goes on at the next sync record."""
+    """Each whole record, of whatever type. After damage, reading goes on at the next sync record."""
     size, rest, lost = os.path.getsize(reading.path), b"", False
     with open(reading.path, "rb") as file:
         file.seek(_FILE_HEADER_BYTES)
         while chunk := file.read(_CHUNK_BYTES):
             data, at = rest + chunk, 0
             reading.share = file.tell() / size
-            while at + _RECORD_HEADER.size <= len(data):
+            stop = len(data) - (_RECORD_HEADER.size - 1 if file.tell() >= size else _LOOK_AHEAD)
+            while at < stop:
                 length, kind = _RECORD_HEADER.unpack_from(data, at)
-                if lost or kind not in _TYPES:
+                end = at + _RECORD_HEADER.size + length
+                if lost or (kind not in _TYPES and not _could_be_new(length, kind, data[end + 2 : end + 3])):
                     reading.report(DAMAGED)
                     found = data.find(_SYNC, at)
-                    at, lost = (max(at, len(data) - len(_SYNC)), True) if found < 0 else (found, False)
-                    if lost:
-                        break
-                elif (end := at + _RECORD_HEADER.size + length) <= len(data):
-                    yield data[at:end]
-                    at = end
+                    at, lost = (stop, True) if found < 0 else (found, False)
                 else:
-                    break
+                    if end <= len(data):
+                        yield data[at:end]
+                    at = end
             rest = data[at:]
+
+
+def _could_be_new(length: int, kind: int, next_kind: bytes) -> bool:
+    """Whether a record of unknown type is a later version's, which the specification says to skip, and not damage."""
+    return bool(kind) and (length <= _LONGEST_USUAL or (bool(next_kind) and next_kind[0] in _TYPES))

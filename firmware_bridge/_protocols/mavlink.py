@@ -4,6 +4,7 @@ Frames are found here, because pymavlink's parser drops a whole claimed length a
 protocol must be recognised even where pymavlink is not installed.
 """
 
+import math
 import re
 from binascii import crc_hqx
 from collections.abc import Mapping
@@ -25,6 +26,8 @@ ACCEL_UPDATED, GYRO_UPDATED = 0x07, 0x38
 
 # By message id, best first: HIGHRES_IMU is not rounded, and the last two are the autopilot's other IMUs.
 _IMU_MESSAGES = {HIGHRES_IMU: 0, 26: 1, 27: 1, 116: 2, 129: 3}
+_LATER_IMUS = {116: 1, 129: 2}  # their numbers, which the other messages hold in a field
+_MOST_IMUS = 64
 _USE_THE_LOG = "Fit the autopilot's own log of raw IMU data instead."
 _TELEMETRY = InputFinding(
     "thinned",
@@ -92,13 +95,15 @@ class MavlinkDecoder(VendorDecoder):
         crc_extras = {number: message.crc_extra for number, message in dialect.mavlink_map.items()}
         super().__init__(replace(self.framing, measure=partial(_measure, crc_extras)))
         self._link = dialect.MAVLink(None)
+        self._temperatures_c: dict[tuple[int, int, int], float] = {}  # by system, component and IMU
 
     def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         number = _message_id(frame, 0)
         if number not in _IMU_MESSAGES:
             return None
         imu = self._link.decode(bytearray(frame))
-        sender = (imu.get_srcSystem(), imu.get_srcComponent(), getattr(imu, "id", 0))
+        instance = imu.id if "id" in imu.fieldnames else _LATER_IMUS.get(number, 0)  # else `id` is the message's
+        sender = (imu.get_srcSystem(), imu.get_srcComponent(), instance)
         gyro, accel = _outputs(number, imu.get_type(), sender)
         if number == HIGHRES_IMU:
             updated = imu.fields_updated or ACCEL_UPDATED | GYRO_UPDATED  # some senders never fill it in
@@ -109,9 +114,11 @@ class MavlinkDecoder(VendorDecoder):
         else:
             message.vectors[gyro] = (imu.xgyro / 1000, imu.ygyro / 1000, imu.zgyro / 1000)
             message.vectors[accel] = (imu.xacc, imu.yacc, imu.zacc)
-        # Zero means that there is no thermometer. Another IMU's temperature must not be carried over to this one.
+        # Zero means that this message has none. Another of the same IMU may, but another IMU's must not be taken.
         temperature_c = imu.temperature if number == HIGHRES_IMU else imu.temperature / 100
-        message.temperature_c = temperature_c or float("nan")
+        if temperature_c and (sender in self._temperatures_c or len(self._temperatures_c) < _MOST_IMUS):
+            self._temperatures_c[sender] = temperature_c
+        message.temperature_c = self._temperatures_c.get(sender, math.nan)
         if hasattr(imu, "time_usec"):
             message.ticks[_MICROSECONDS] = imu.time_usec & INT64_MASK
         else:

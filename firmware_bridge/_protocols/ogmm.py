@@ -72,6 +72,7 @@ class _FrameGroup:
             clock="device" if tick_hz else "unknown",
             counter_modulus=2**16,
             time_source="ticks" if tick_hz else None,
+            temperature_source="temperature" if descriptor[2] & TEMPERATURE else None,
         )
 
     def describes(self, frame: bytes) -> bool:

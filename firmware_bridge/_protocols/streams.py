@@ -126,7 +126,8 @@ class _OutputGroup:
         self.passed_over = 0
         self._sensors = {output.sensor for output in outputs}
         self._clock = _best_clock(survey)
-        self._layout = _layout(protocol, outputs, self._clock)
+        sensed = any(message.temperature_c is not None and math.isfinite(message.temperature_c) for message in survey)
+        self._layout = _layout(protocol, outputs, self._clock, sensed)
         steps = [after.position - before.position for before, after in pairwise(survey)]
         self._spacing = max(1.0, median(steps or [1]))
         self._previous = survey[0]
@@ -155,7 +156,7 @@ class _OutputGroup:
             np.array(values, np.float64),
             ticks=ticks if self._clock else None,
             counter=None if self._clock else ticks,
-            temperature_c=None if math.isnan(temperatures[-1]) else np.array(temperatures),
+            temperature_c=None if all(map(math.isnan, temperatures)) else np.array(temperatures),
             clipped=np.array(clipped),
         )
 
@@ -190,7 +191,7 @@ def _best_clock(survey: list[SensorMessage]) -> TimeField | None:
     return None
 
 
-def _layout(protocol: str, outputs: list[Output], clock: TimeField | None) -> Layout:
+def _layout(protocol: str, outputs: list[Output], clock: TimeField | None, has_temperature: bool) -> Layout:
     units = {output.sensor: output.unit for output in outputs}
     return Layout(
         format=protocol,
@@ -202,6 +203,7 @@ def _layout(protocol: str, outputs: list[Output], clock: TimeField | None) -> La
         tick_modulus=clock.modulus if clock else None,
         clock="device" if clock else "unknown",
         time_source=clock.name if clock else None,
+        temperature_source="temperature" if has_temperature else None,
         findings=tuple(
             replace(finding, channels=_CHANNELS[output.sensor]) for output in outputs for finding in output.findings
         ),

@@ -7,7 +7,8 @@ from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
 from firmware_bridge._protocols.streams import Output, SensorMessage, TimeField
 from firmware_bridge._protocols.vendor import VendorDecoder
 
-TIME, ACCEL, GYRO, COMBINED, REGISTER = 0x50, 0x51, 0x52, 0x61, 0x71
+TIME, ACCEL, GYRO, MAGNETIC, COMBINED, REGISTER = 0x50, 0x51, 0x52, 0x54, 0x61, 0x71
+TEMPERATURE_REGISTER, REGISTERS_IN_A_REPLY = 0x40, 8
 G_PER_COUNT = 16 / 32768  # the range is not in the stream: these are the factory's
 DEG_S_PER_COUNT = 2000 / 32768
 
@@ -49,6 +50,8 @@ class WitMotionDecoder(VendorDecoder):
         kind, burst = frame[1], self._unfinished
         if kind == COMBINED:
             return _read_combined(frame, message)
+        if kind == REGISTER:
+            return _read_registers(frame, message)
         # After a loss, the next type in order may belong to a later burst.
         if burst is None or not self._last_kind < kind <= GYRO or message.lost != burst.lost:
             if burst is not None:
@@ -59,9 +62,11 @@ class WitMotionDecoder(VendorDecoder):
         elif kind == ACCEL:
             burst.temperature_c = _add_vector(burst, _ACCEL, G_PER_COUNT, frame, 2) / 100
         elif kind == GYRO:
-            _add_vector(burst, _GYRO, DEG_S_PER_COUNT, frame, 2)
+            _add_vector(burst, _GYRO, DEG_S_PER_COUNT, frame, 2)  # the fourth word is a voltage in some models
+        elif kind == MAGNETIC:
+            burst.temperature_c = _WORDS.unpack_from(frame, 2)[3] / 100 or None  # and here it is zero in some
         self._last_kind, self._unfinished = kind, burst if kind < GYRO else None
-        return burst if kind == GYRO else None
+        return burst if kind in (GYRO, MAGNETIC) else None
 
 
 def _read_combined(frame: bytes, message: SensorMessage) -> SensorMessage:
@@ -69,6 +74,14 @@ def _read_combined(frame: bytes, message: SensorMessage) -> SensorMessage:
     _add_vector(message, _GYRO, DEG_S_PER_COUNT, frame, 8)
     if len(frame) == 28:
         _add_time(message, frame, 20)
+    return message
+
+
+def _read_registers(frame: bytes, message: SensorMessage) -> SensorMessage:
+    """A Bluetooth model sends its temperature only when asked for registers that include it."""
+    at = TEMPERATURE_REGISTER - int.from_bytes(frame[2:4], "little")
+    if 0 <= at < REGISTERS_IN_A_REPLY:
+        message.temperature_c = struct.unpack_from("<h", frame, 4 + 2 * at)[0] / 100
     return message
 
 

@@ -54,13 +54,17 @@ class Read:
         blocks = list(recording)
         self.description = recording.describe()
         self.warnings = " ".join(self.description["warnings"])
+        self.codes = {finding["code"]: finding["status"] for finding in self.description["findings"]}
         self.progress = recording.progress()
-        self.channels, self.rates, self.times = {}, {}, {}
+        self.channels, self.rates, self.times, self.temperatures = {}, {}, {}, {}
         for name in CHANNELS:
             if own := [block for block in blocks if name in block.channels]:
                 self.channels[name] = np.concatenate([block.values[:, block.channels.index(name)] for block in own])
                 self.rates[name] = own[-1].rate_hz
                 self.times[name] = None if own[0].stamps_s is None else np.concatenate([b.times_s for b in own])
+                if any(block.temperature_c is not None for block in own):
+                    held = [b.times_s * np.nan if b.temperature_c is None else b.temperature_c for b in own]
+                    self.temperatures[name] = np.concatenate(held)
 
     @property
     def values(self):

@@ -3,7 +3,6 @@
 import gzip
 import json
 import shutil
-import struct
 import sys
 
 import numpy as np
@@ -92,14 +91,15 @@ def write_bag(folder, kind, topics, stamped=True):
     vector, none = types["geometry_msgs/msg/Vector3"], np.zeros(9)
     with writer:
         for topic, values in topics.items():
-            connection = writer.add_connection(topic, imu, typestore=store)
+            kind = imu if values.ndim == 2 else "sensor_msgs/msg/Temperature"
+            connection = writer.add_connection(topic, kind, typestore=store)
             for n, row in enumerate(values):
-                ns = 17 * 10**17 + n * 10**7
+                ns = 17 * 10**17 + (n * 10**7 if kind == imu else n * 5 * 10**8 + 1)
                 stamp = types["builtin_interfaces/msg/Time"](*divmod(ns * stamped, 10**9))
                 header = types["std_msgs/msg/Header"](stamp=stamp, frame_id="imu", **sequence)
                 turn = types["geometry_msgs/msg/Quaternion"](0, 0, 0, 1)
-                message = types[imu](header, turn, none, vector(*row[:3]), none, vector(*row[3:]), none)
-                writer.write(connection, ns, serialize(message, imu))
+                fields = (turn, none, vector(*row[:3]), none, vector(*row[3:]), none) if kind == imu else (row, 0.0)
+                writer.write(connection, ns, serialize(types[kind](header, *fields), kind))
     return path
 
 
@@ -112,6 +112,23 @@ def test_bags(tmp_path, kind):
         seen = Read(given, topic="imu")
         np.testing.assert_array_equal(seen.values, VALUES)
         assert (seen.rates["gx"], seen.description["topic"]) == (pytest.approx(100), "/imu")
+
+
+@pytest.mark.parametrize(
+    ("kind", "imu", "thermometer", "others"),
+    [
+        ("ros1", "/mavros/imu/data_raw", "/mavros/imu/temperature_imu", ["/mavros/imu/temperature_baro", "/temp"]),
+        ("SQLITE3", "/left/imu", "/left/temp", ["/right/temp"]),
+        ("ros1", "/imu", "/imu/temperature", ["/cpu_temperature"]),
+        ("ros1", "/imu/data", None, ["/weather/temperature", "/battery_temp"]),
+    ],
+)
+def test_a_bags_temperature_topic_is_held(tmp_path, kind, imu, thermometer, others):
+    topics = (
+        {imu: VALUES} | dict.fromkeys(others, np.full(4, 99.0)) | ({thermometer: np.arange(4.0)} if thermometer else {})
+    )
+    held = Read(write_bag(tmp_path, kind, topics)).temperatures.get("gx")
+    np.testing.assert_array_equal(held, np.r_[np.nan, np.arange(199) // 50] if thermometer else None)
 
 
 def test_a_camera_with_a_topic_for_each_sensor(tmp_path):
@@ -133,60 +150,6 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyulog", None)
     with pytest.raises(InputError, match=r"pip install 'edge-ogmm\[ulog\]'"):
         Read(tmp_path / "a.ulg")
-
-
-@pytest.mark.parametrize("damaged", [False, True])
-def test_ulog_in_several_pieces_without_the_combined_topic(tmp_path, damaged):
-    def record(kind, body):
-        return struct.pack("<Hc", len(body), kind) + body
-
-    names = (b"sensor_gyro", b"sensor_accel")
-    parts = [b"ULog\x01\x12\x35\x01" + bytes(8)]
-    parts += [record(b"F", name + b":uint64_t timestamp;double x;double y;double z;") for name in names]
-    parts += [record(b"A", struct.pack("<BH", 0, at) + name) for at, name in enumerate(names)]
-    for n, row in enumerate(LONG[:20000]):
-        if damaged and n == 9000:
-            parts += [bytes(1 << 21), record(b"S", bytes.fromhex("2f731320250cbb12"))]
-        parts += [record(b"D", struct.pack("<HQ3d", at, n * 10_000 << at, *row[3 * at :][:3])) for at in (0, 1)]
-    (tmp_path / "a.ulg").write_bytes(b"".join(parts))
-    seen = Read(tmp_path / "a.ulg")
-    np.testing.assert_array_equal(seen.values, LONG[:20000])
-    assert (seen.rates["gx"], seen.rates["ax"]) == pytest.approx((100, 50))
-    assert ("Damaged" in seen.warnings) == damaged
-
-
-def ardupilot_records(binary):
-    fields = "TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ"
-    formats = [(128, 89, "FMT", "BBnNZ", "Type,Length,Name,Format,Columns"), (130, 60, "IMU", "QBdddddd", fields)]
-    rows = [(10_000 * n + 1, at, *(row * (at + 1))) for n, row in enumerate(VALUES) for at in (0, 1)]
-    if binary:
-        heads = [struct.pack("<BB4s16s64s", *entry[:2], *map(str.encode, entry[2:])) for entry in formats]
-        parts = [b"\xa3\x95\x80" + head for head in heads] + [b"\xa3\x95\x82" + struct.pack("<QB6d", *r) for r in rows]
-    else:
-        entries = [("FMT", *entry) for entry in formats] + [("IMU", *row) for row in rows]
-        parts = [", ".join(map(str, entry)).encode() + b"\n" for entry in entries]
-    return parts
-
-
-@pytest.mark.parametrize("chunk_bytes", [300, 1 << 20])
-def test_a_damaged_ardupilot_log_gives_one_warning_and_no_wrong_sample(tmp_path, capfd, monkeypatch, chunk_bytes):
-    monkeypatch.setattr("firmware_bridge._logs.dataflash._CHUNK_BYTES", chunk_bytes)
-    parts = ardupilot_records(binary=True)
-    parts[2 + 2 * 70] = parts[2 + 2 * 70][:20] + b"\x7f" * 500
-    (tmp_path / "log").write_bytes(b"".join(parts)[:-9])
-    seen = Read(tmp_path / "log", topic="IMU")
-    np.testing.assert_array_equal(seen.values, np.delete(VALUES, 70, axis=0))
-    assert seen.warnings == "Damaged parts of the log were skipped."
-    assert capfd.readouterr() == ("", "")
-
-
-@pytest.mark.parametrize("binary", [True, False])
-def test_ardupilot_with_two_imus(tmp_path, binary):
-    (tmp_path / "log").write_bytes(b"".join(ardupilot_records(binary)))
-    seen = Read(tmp_path / "log")
-    np.testing.assert_array_equal(seen.values, VALUES)
-    assert "IMU[0], IMU[1]" in seen.warnings
-    np.testing.assert_array_equal(Read(tmp_path / "log", topic="IMU[1]").values, VALUES * 2)
 
 
 def test_formats_are_told_by_content_and_not_by_name(tmp_path):

@@ -89,3 +89,9 @@ def test_without_pymavlink_the_stream_is_recognised_and_the_extra_is_named(monke
     assert recognise(data) == "mavlink"
     with pytest.raises(InputError, match=r"pip install .*\[mavlink\]"):
         Decoded("auto", data)
+
+
+def test_highres_imu_is_said_to_hide_the_drift():
+    sender = link()
+    findings = Decoded("mavlink", b"".join(highres(sender, index) for index in range(20))).only.layout.findings
+    assert {(f.code, f.status) for f in findings} == {("thinned", "caution"), ("bias_corrected", "caution")}
