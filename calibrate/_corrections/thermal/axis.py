@@ -33,7 +33,7 @@ class AxisEvidence:
         self._estimator.update(regression.batch)
         self._products += z.T @ np.column_stack([x, z])
         self.deviances = regression.deviances
-        felt = regression.felt(series)
+        felt = series.felt(regression.lag_s)
         self.tally.add(series, series.values[:, axis], felt, powers(felt, self.centre_c) @ self._estimator.params)
         self.range_c = min(self.range_c[0], float(felt.min())), max(self.range_c[1], float(felt.max()))
         self.seconds += len(series) * series.spacing_s

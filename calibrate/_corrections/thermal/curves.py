@@ -9,11 +9,11 @@ from calibrate._corrections.correction import MAX_DEGREE, OffsetCurve, Reading, 
 from calibrate._corrections.thermal.axis import AxisEvidence
 from calibrate._corrections.thermal.lag import best_lag
 from calibrate._corrections.thermal.regression import UNIT_C, powers
-from edge_ogmm.distributions import chi2_tail, student_quantile
+from edge_ogmm.distributions import student_quantile
 from edge_ogmm.kernels import Array
 
 _POINTS = 41
-_LEVEL = 0.05
+_TERM_PRICE = 4.0  # in χ²: a term must be worth two standard errors
 # The band rests on the noise at the slowest scales, of which a record holds few examples however many rows it has.
 _BAND_FREEDOM = 20
 _REPEATS = 0.5  # the most drift that may be left, as a share of the drift explained; both are rms
@@ -29,7 +29,7 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
         return powers(np.asarray(degrees), evidence.centre_c) - powers(np.array(reference_c), evidence.centre_c)
 
     def banded(rows: Array) -> tuple[Array, Array, Array]:
-        reach = student_quantile(_BAND_FREEDOM, 1 - _LEVEL / 2) * np.linalg.norm(rows @ factor, axis=-1)
+        reach = student_quantile(_BAND_FREEDOM, 0.975) * np.linalg.norm(rows @ factor, axis=-1)
         value = rows[..., : len(params)] @ params
         return value, np.minimum(rows @ cubic - reach, value), np.maximum(rows @ cubic + reach, value)
 
@@ -67,14 +67,10 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
 
 
 def _simplest(cubic: Array, factor: Array) -> Array:
-    """The polynomial of lowest degree that a Wald test does not tell from the cubic, fitted to it efficiently."""
+    """The polynomial whose terms are worth their price. Each degree is fitted to the cubic by minimum distance."""
     root = np.linalg.inv(factor)
-    for degree in range(MAX_DEGREE):
-        params = np.linalg.lstsq(root[:, :degree], root @ cubic, rcond=None)[0]
-        distance = root @ cubic - root[:, :degree] @ params
-        if chi2_tail(MAX_DEGREE - degree, float(distance @ distance)) > _LEVEL:
-            return params
-    return cubic
+    fits = [np.linalg.lstsq(root[:, :degree], root @ cubic, rcond=None)[0] for degree in range(MAX_DEGREE + 1)]
+    return min(fits, key=lambda fit: np.sum((root @ cubic - root[:, : len(fit)] @ fit) ** 2) + _TERM_PRICE * len(fit))
 
 
 def _plots(evidence: AxisEvidence, at_reference: float) -> dict[str, Any]:

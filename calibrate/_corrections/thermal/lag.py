@@ -22,17 +22,28 @@ def best_lag(deviances: Array) -> float:
     return float(-slope / (2 * bend))
 
 
-@kernel
 def lagged(times_s: Array, degrees: Array, lags_s: Array) -> Array:
-    """(rows, lags): T with lag·dT/dt = degrees − T, exactly, for degrees that are linear between the rows."""
-    felt = np.empty((len(times_s), len(lags_s)))
+    """(rows, lags): T with lag·dT/dt = degrees − T, from a sensor that had settled when the first row began.
+
+    Between two rows the degrees follow a parabola: a straight line would misjudge a cycle of a few rows by a tenth.
+    """
+    gaps_s = np.diff(times_s)
+    slopes = np.diff(degrees) / gaps_s
+    bends = np.pad(np.diff(slopes) / np.maximum(gaps_s[1:], gaps_s[:-1]), 1, "edge")
+    # Across a hole, the bends of the rows at its edges say nothing.
+    bends = (bends[1:] + bends[:-1]) / 2 * (gaps_s < 2 * np.median(gaps_s))
+    return degrees[:, None] - _shortfalls(gaps_s, slopes, bends, lags_s)
+
+
+@kernel
+def _shortfalls(gaps_s: Array, slopes: Array, bends: Array, lags_s: Array) -> Array:
+    """How far T is behind, exactly, given the first and second derivative in the middle of each gap."""
+    behind = np.zeros((len(gaps_s) + 1, len(lags_s)))
     for k in range(len(lags_s)):
-        behind = 0.0
-        felt[0, k] = degrees[0]
-        for i in range(1, len(times_s)):
-            if lags_s[k] > 0:
-                span = (times_s[i] - times_s[i - 1]) / lags_s[k]
-                steady = (degrees[i] - degrees[i - 1]) / span
-                behind = steady + (behind - steady) * np.exp(-span)
-            felt[i, k] = degrees[i] - behind
-    return felt
+        lag = lags_s[k]
+        if lag > 0:
+            behind[0, k] = lag * slopes[0] * (1 - np.exp(-gaps_s[0] / 2 / lag))
+            for i in range(len(gaps_s)):
+                steady, swing = lag * (slopes[i] - lag * bends[i]), lag * bends[i] * gaps_s[i] / 2
+                behind[i + 1, k] = steady + swing + (behind[i, k] - steady + swing) * np.exp(-gaps_s[i] / lag)
+    return behind

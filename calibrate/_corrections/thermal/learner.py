@@ -14,8 +14,9 @@ from calibrate._corrections.thermal import findings
 from calibrate._corrections.thermal.axis import AxisEvidence
 from calibrate._corrections.thermal.curves import curve_of
 from calibrate._corrections.thermal.record import ThermalRecord
-from calibrate._corrections.thermal.regression import powers, regress
-from calibrate._corrections.thermal.series import RowSeries, at_rest, series_of
+from calibrate._corrections.thermal.regression import regress
+from calibrate._corrections.thermal.series import RowSeries, series_of
+from calibrate._corrections.thermal.steps import at_rest, varies
 from calibrate._noise.settings import checked_channels
 from edge_ogmm import codec
 from firmware_bridge import Block
@@ -24,13 +25,14 @@ from firmware_bridge.inputs import CHANNELS
 KIND, VERSION = "thermal state", 1
 _USUAL_REFERENCE_C = 25.0
 _LEAST_RANGE_C, _LEAST_STEPS = 3.0, 3  # in all; less is a room's draught, or too few of a coarse thermometer's steps
+_STEP_WIDTHS = (1, 4)  # rows: sudden steps first, then those that are small or take a minute
 _LEAST_CHANGE_C = 0.25  # within one record, for it to say anything about a slope
 
 
 class ThermalLearner:
     """Each axis's offset against temperature, from a sensor at rest, in bounded memory.
 
-    The latest day and a half is kept as means. When that record is full it becomes one batch of each axis's OGMM, and
+    Up to 27 hours are kept as means. When that record is full it becomes one batch of each axis's OGMM, and
     is cleared. Any split of the samples gives the same result, and asking for one changes nothing.
     """
 
@@ -143,7 +145,7 @@ class ThermalLearner:
                 continue
             for names in _moving_together(record.channels):
                 sensor = dataclasses.replace(series, values=series.values[:, [*map(record.channels.index, names)]])
-                if calm := at_rest(sensor, sensor.values):
+                if calm := at_rest(sensor, np.zeros(sensor.values.shape)):
                     spans_c.append((float(calm.degrees.min()), float(calm.degrees.max())))
                     if np.ptp(calm.degrees) >= _LEAST_CHANGE_C:
                         _learn(sensor, calm, names, axes)
@@ -160,12 +162,11 @@ def _learn(whole: RowSeries, calm: RowSeries, names: Sequence[str], axes: dict[s
     """Draft each curve, look again for knocks and steps in what the drafts leave, and add the rest to the evidence."""
     known = [axes.get(name) or AxisEvidence(float(calm.degrees.mean())) for name in names]
     drafts = [regress(calm, k, axis.centre_c, axis.deviances) for k, axis in enumerate(known)]
-    offsets = [
-        powers(draft.felt(whole), axis.centre_c) @ draft.params for draft, axis in zip(drafts, known, strict=True)
-    ]
-    calm = at_rest(whole, whole.values - np.column_stack(offsets)) or calm
+    for width in _STEP_WIDTHS:
+        offsets = [draft.offsets(whole, axis.centre_c) for draft, axis in zip(drafts, known, strict=True)]
+        whole = calm = at_rest(whole, np.column_stack(offsets), width) or calm
     for k, (name, axis, draft) in enumerate(zip(names, known, drafts, strict=True)):
-        if not np.ptp(calm.values[:, k]) > 1e-12 * np.abs(calm.values[:, k]).max():
+        if not varies(calm.values[:, k]):
             continue  # a dead axis, or one that the firmware holds at zero
         for _ in range(2):
             draft = regress(calm, k, axis.centre_c, axis.deviances, draft)

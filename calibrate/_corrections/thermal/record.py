@@ -8,8 +8,9 @@ from edge_ogmm import codec
 from edge_ogmm.kernels import Array, Records, record_type, strict_loop
 
 CELL_S = 4.0  # a knock costs one or two, and a 1 Hz log still has a spread within each
-MOST_ROWS = 1024
-MOST_CELLS = 32  # in a row: 128 s still follows an air conditioner's cycle, and the table then spans a day and a half
+_ENOUGH_ROWS = 512  # to draw any sweep; at this many they are merged in pairs, until they are as wide as may be
+_MOST_CELLS = 16  # in a row: 64 s still follows the cycle of an air conditioner
+_MOST_ROWS = 1536  # 27 hours of the widest: a day and a night
 COLDEST_C, HOTTEST_C = -70.0, 180.0  # beyond any IMU's rating, so a reading outside is an error code
 
 # A row is a vector of sums, so that rows merge by addition. One sum for each channel follows these.
@@ -49,7 +50,7 @@ class ThermalRecord:
         self._cursor = np.array([(0, 1, 0, 0, 0, 0.0, np.nan, 0.0, np.inf)], _CURSOR)
         self._axes = np.array([(0.0, 0.0, np.nan, np.inf, -1.0)] * len(channels), _AXIS)
         self._cell = np.zeros(VALUES + len(channels))
-        self._table = np.zeros((MOST_ROWS, len(self._cell)))
+        self._table = np.zeros((_MOST_ROWS, len(self._cell)))
 
     @property
     def rows(self) -> Array:
@@ -74,15 +75,21 @@ class ThermalRecord:
         return float(np.nan_to_num(self._cursor["resolution_c"][0], posinf=0.0))
 
     @property
+    def latest_c(self) -> float:
+        return float(self._cursor["degrees"][0])
+
+    @property
     def has_thermometer(self) -> bool:
-        return not np.isnan(self._cursor["degrees"][0])
+        return not np.isnan(self.latest_c)
 
     def absorb(self, times_s: Array, values: Array, degrees: Array, clipped: Any) -> int:
         """Add samples, and return how many. Fewer than all means that the table is full, and must be cleared."""
         done = 0
         while True:
-            done = _gather(times_s, values, degrees, clipped, done, self._cursor, self._axes, self._cell, self._table)
-            if done == len(times_s) or self._cursor["cells_a_row"][0] == MOST_CELLS:
+            widest = self._cursor["cells_a_row"][0] == _MOST_CELLS
+            table = self._table if widest else self._table[:_ENOUGH_ROWS]
+            done = _gather(times_s, values, degrees, clipped, done, self._cursor, self._axes, self._cell, table)
+            if done == len(times_s) or widest:
                 return done
             self._coarsen()
 
@@ -114,7 +121,8 @@ class ThermalRecord:
         rows = codec.shaped(state["rows"], int(self._cursor["rows"][0]), len(self._cell))
         self._table[: len(rows)] = rows
         if not (
-            self._cursor["cells_a_row"][0] in 2 ** np.arange(MOST_CELLS.bit_length())
+            self._cursor["cells_a_row"][0] in 2 ** np.arange(_MOST_CELLS.bit_length())
+            and (len(rows) <= _ENOUGH_ROWS or self.row_s == _MOST_CELLS * CELL_S)
             and np.isfinite([*rows.ravel(), *self._cell, self.now_s]).all()
             and (rows[:, SAMPLES] > 0).all()
             and (np.diff(rows[:, TIMES] / rows[:, SAMPLES]) > 0).all()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibrate._corrections.correction import MAX_DEGREE
-from calibrate._corrections.thermal.lag import LAGS_S, USUAL_LAG_S, best_lag, lagged
+from calibrate._corrections.thermal.lag import LAGS_S, USUAL_LAG_S, best_lag
 from calibrate._corrections.thermal.series import RowSeries
 from calibrate._corrections.thermal.wander import Wander
 from edge_ogmm.kernels import Array
@@ -38,9 +38,12 @@ class AxisRegression:
     deviances: Array  # at each of LAGS_S, with those of the earlier series
     ratios: Array  # of its `Wander`
 
-    def felt(self, series: RowSeries) -> Array:
-        """The sensor's own temperature."""
-        return lagged(series.times_s, series.degrees, np.array([best_lag(self.deviances)]))[:, 0]
+    @property
+    def lag_s(self) -> float:
+        return best_lag(self.deviances)
+
+    def offsets(self, series: RowSeries, centre_c: float) -> Array:
+        return powers(series.felt(self.lag_s), centre_c) @ self.params
 
 
 def regress(
@@ -51,26 +54,37 @@ def regress(
     own_c = float(smooth.mean())  # far from its centre, a narrow range has powers that are all alike
     wander = Wander(series, smooth, draft and draft.ratios)
     if draft:
-        felt = draft.felt(series)
-        wander.fit(values - powers(felt, centre_c) @ draft.params, powers(smoothed(felt), own_c))
+        wander.fit(values - draft.offsets(series, centre_c), powers(smoothed(series.felt(draft.lag_s)), own_c))
     else:
         wander.fit(values - values[0], powers(series.degrees, own_c))
-    deviances = earlier + _lag_deviances(series, values, wander, own_c)
+    # A lag also smooths a coarse thermometer's steps, so it would seem to help where there is none.
+    shows_lag = USUAL_LAG_S * np.abs(np.gradient(smooth, series.times_s)).max() > series.resolution_c
+    deviances = earlier + _lag_deviances(series, values, wander, own_c) if shows_lag else earlier
 
     lag_s = best_lag(deviances)
-    felt, later = lagged(series.times_s, series.degrees, np.array([lag_s, lag_s + 1])).T
+    felt, later = series.felt([lag_s, lag_s + USUAL_LAG_S]).T
     white = wander.whiten(np.column_stack([values, powers(felt, centre_c)]))
     params = _instrumented(white)
-    if draft:
-        # The lag is known only so well. Its effect is taken out of every column, as far as USUAL_LAG_S allows.
-        effect = smoothed((powers(later, centre_c) - powers(felt, centre_c)) @ params)
-        nuisance = np.r_[wander.whiten(effect[:, None])[:, 0], 1 / USUAL_LAG_S]
-        both = np.pad(np.column_stack([white, smoothed(white[:, 1:])]), ((0, 1), (0, 0)))
-        both -= np.outer(nuisance, nuisance @ both / (nuisance @ nuisance))
-    else:
-        both = np.column_stack([white, smoothed(white[:, 1:])])
-    batch = both[:, 0], both[:, 1 : 1 + MAX_DEGREE], both[:, 1 + MAX_DEGREE :]
-    return AxisRegression(batch, params, deviances, wander.ratios)
+    # Two things are known only so well: the lag, and whether the sensor had settled when the series began.
+    unsettled = (
+        np.gradient(smooth, series.times_s)[0] * lag_s * np.exp((series.all_times_s[0] - series.times_s) / (lag_s or 1))
+    )
+    doubts_c = np.column_stack([later - felt, unsettled])
+    slopes = (powers(felt + 0.5, centre_c) - powers(felt - 0.5, centre_c)) @ params
+    return AxisRegression(_without(white, wander.whiten(slopes[:, None] * doubts_c)), params, deviances, wander.ratios)
+
+
+def _without(white: Array, doubts: Array) -> tuple[Array, Array, Array]:
+    """y, X and Z from whitened (y, X), with further regressors taken out whose coefficients are 0 ± 1 beforehand.
+
+    What is known beforehand is one more row for each, so the estimate and its variance are those of the whole system.
+    """
+    priors, padding = np.eye(doubts.shape[1]), ((0, doubts.shape[1]), (0, 0))
+    doubts_x, doubts_z = np.vstack([doubts, priors]), np.vstack([smoothed(doubts), priors])
+    x, z = np.pad(white, padding), np.pad(smoothed(white[:, 1:]), padding)
+    x -= doubts_x @ np.linalg.solve(doubts_z.T @ doubts_x, doubts_z.T @ x)
+    z -= doubts_z @ np.linalg.solve(doubts_x.T @ doubts_z, doubts_x.T @ z)
+    return x[:, 0], x[:, 1:], z
 
 
 def _instrumented(white: Array) -> Array:
@@ -80,9 +94,9 @@ def _instrumented(white: Array) -> Array:
 
 
 def _lag_deviances(series: RowSeries, values: Array, wander: Wander, centre_c: float) -> Array:
-    regressors = powers(lagged(series.times_s, series.degrees, LAGS_S), centre_c)
-    white = wander.whiten(np.column_stack([values, regressors.reshape(len(series), -1)]))
+    regressors = powers(series.felt(LAGS_S), centre_c)
+    white = smoothed(wander.whiten(np.column_stack([values, regressors.reshape(len(series), -1)])))
     y, x = white[:, 0], white[:, 1:].reshape(len(white), len(LAGS_S), MAX_DEGREE).transpose(1, 0, 2)
     params = np.linalg.pinv(x.transpose(0, 2, 1) @ x, hermitian=True) @ (y @ x)[..., None]
-    squares = np.square(y - (x @ params)[..., 0]).sum(axis=1) + np.finfo(float).tiny
-    return len(y) * np.log(squares / squares.min())
+    squares = np.square(y - (x @ params)[..., 0]).sum(axis=1)
+    return (squares - squares.min()) / max(squares.min() / (len(y) * _AROUND @ _AROUND), 1.0)

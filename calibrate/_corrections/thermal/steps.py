@@ -1,0 +1,68 @@
+"""Knocks, tilts and steps among a series' means. All are jumps: a knock comes back, and the others do not."""
+
+import dataclasses
+
+import numpy as np
+
+from calibrate._corrections.thermal.series import FEWEST_ROWS, Mask, RowSeries, running_median
+from edge_ogmm.kernels import Array
+
+_JUMP, _JUMP_AFTER_CUT = 5.0, 3.0  # deviations; where something is known to have happened, less proof is needed
+_HOLE, _LONG_HOLE = 1.75, 16.0  # usual spacings: a row is missing; so many are that anything may have happened
+_FEW_ROWS = 4  # fewer between two steps are motion, and so short a hole hides no wander
+_MAD_TO_DEVIATION = 1.4826
+_ROUNDING = 1e-12  # relative: what summing leaves of a constant
+
+
+def at_rest(series: RowSeries, offsets: Array, width: int = 1) -> RowSeries | None:
+    """Without the rows around a jump, and with a new constant where the level did not come back. None if few are left.
+
+    `offsets`, (rows, channels), is what temperature explains. Jumps are sought between means of `width` rows, and one
+    in any channel counts for all.
+    """
+    kept = _away_from_jumps(series, offsets, width)
+    if kept.sum() < FEWEST_ROWS:
+        return None
+    # What shows only between long means is no knock.
+    calm = dataclasses.replace(series, fresh=series.fresh | ~kept & (width > 1)).only(kept)
+    holes = np.diff(calm.times_s) / series.spacing_s
+    moved = _jumps(calm.times_s, calm.values, offsets[kept], calm.samples) > _JUMP_AFTER_CUT
+    calm = dataclasses.replace(calm, fresh=calm.fresh | np.r_[True, (holes > _LONG_HOLE) | (holes > _HOLE) & moved])
+    calm = calm.only(np.bincount(calm.stretches)[calm.stretches] >= _FEW_ROWS)
+    return calm if np.count_nonzero(~calm.fresh) >= FEWEST_ROWS else None
+
+
+def varies(values: Array) -> bool:
+    return bool(np.ptp(values) > _ROUNDING * np.abs(values).max())
+
+
+def _away_from_jumps(series: RowSeries, offsets: Array, width: int) -> Mask:
+    starts = np.flatnonzero((np.arange(len(series)) % width == 0) | series.fresh)
+    counts = np.diff(starts, append=len(series))
+    if len(starts) < FEWEST_ROWS:
+        return np.ones(len(series), bool)
+    times_s, values, offsets = (
+        (np.add.reduceat(one, starts).T / counts).T for one in (series.times_s, series.values, offsets)
+    )
+    jumps = _jumps(times_s, values, offsets, np.add.reduceat(series.samples, starts)) > _JUMP
+    jumps &= ~series.fresh[starts[1:]]
+    return np.repeat(~(np.r_[jumps, False] | np.r_[False, jumps]), counts)
+
+
+def _jumps(times_s: Array, values: Array, offsets: Array, samples: Array) -> Array:
+    """(rows − 1,): how far each change is from its neighbours' trend, in robust deviations, in the worst channel."""
+    gaps_s = np.diff(times_s)
+    # A row with few samples is noisier, and over a hole the bias wanders further.
+    scarcity = np.median(samples) * (1 / samples[1:] + 1 / samples[:-1]) / 2
+    allowance = np.sqrt(np.maximum(scarcity, 1) * np.maximum(gaps_s / np.median(gaps_s) / _FEW_ROWS, 1))
+    worst = np.zeros(len(gaps_s))
+    for column, explained in zip(values.T, np.diff(offsets, axis=0).T, strict=True):
+        changes = np.diff(column) - explained
+        trends = running_median(changes / gaps_s) * gaps_s
+        sizes = np.abs(changes - trends)
+        # The zeros are rows that are their own median, or a quiet channel between two of its counts.
+        if (moved := sizes > _ROUNDING * np.abs(column).max()).any():
+            noise = _MAD_TO_DEVIATION * np.median((sizes / allowance)[moved]) * allowance
+            # On a steep ramp a quiet sensor leaves its curve by many deviations, yet by less than the ramp's own step.
+            worst = np.maximum(worst, sizes / np.hypot(noise, np.hypot(trends, explained) / _JUMP))
+    return worst

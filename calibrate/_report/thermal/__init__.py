@@ -1,0 +1,1 @@
+"""Bias against temperature on a terminal and on a page."""
