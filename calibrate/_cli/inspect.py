@@ -21,16 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from calibrate._cli.progress import with_progress
-    from calibrate._report import preflight
+    from calibrate._corrections.corrector import corrected
+    from calibrate._report import inspection, preflight
 
     listening = {"baud": args.baud, "duration": args.duration} if any(map(is_port, args.inputs)) else {}
     if listening and len(args.inputs) > 1:
         raise UsageError("inspect takes files or one port, not both")
-    blocks, statistics = flags.read(args, args.inputs, **listening), preflight.SampleStatistics()
+    blocks = corrected(flags.read(args, args.inputs, **listening), args.calibration)
+    statistics = preflight.SampleStatistics()
     statistics.add(blocks if listening else with_progress(blocks))
     document = statistics.document() | blocks.describe()
     if args.json:
         flags.print_json(document)
     else:
-        preflight.show(document)
+        inspection.show(document)
     return 0

@@ -1,4 +1,4 @@
-"""The plain statistics that `inspect` gathers, and how it shows them."""
+"""The plain statistics that `inspect` gathers."""
 
 import math
 from collections.abc import Iterable
@@ -6,11 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from calibrate._common import numerals
 from firmware_bridge import Block
 from firmware_bridge.inputs import CHANNELS, GYRO_CHANNELS
 
@@ -79,12 +75,16 @@ class _StreamStatistics:
 class SampleStatistics:
     def __init__(self) -> None:
         self._streams: dict[tuple[str, ...], _StreamStatistics] = {}
+        self._coldest, self._warmest, self._temperatures = math.inf, -math.inf, 0
 
     def add(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if block.channels not in self._streams:
                 self._streams[block.channels] = _StreamStatistics(block)
             self._streams[block.channels].add(block)
+            if block.temperature_c is not None and len(known := block.temperature_c[np.isfinite(block.temperature_c)]):
+                self._coldest, self._warmest = min(self._coldest, known.min()), max(self._warmest, known.max())
+                self._temperatures += len(known)
 
     def document(self) -> dict[str, Any]:
         """The count and the rate are those of the stream with the most samples."""
@@ -93,6 +93,7 @@ class SampleStatistics:
         main = max(streams, key=lambda stream: stream.samples)
         still = min((stream.still_seconds / stream.seconds for stream in streams if stream.seconds), default=None)
         tilted = any(stream.tilted for stream in streams)
+        temperature = {"low": float(self._coldest), "high": float(self._warmest), "samples": self._temperatures}
         return {
             "samples": main.samples,
             "rate_hz": main.rate_hz,
@@ -100,48 +101,5 @@ class SampleStatistics:
             "at_rest": None if still is None else still >= _AT_REST and not tilted,
             "still_share": still,
             "tilted": tilted,
+            "temperature_c": temperature if self._temperatures else None,
         }
-
-
-def show(document: dict[str, Any]) -> None:
-    facts = Table.grid(padding=(0, 2))
-    facts.add_column(style="bold", no_wrap=True)
-    facts.add_column(overflow="fold")
-    for label, text in _facts(document):
-        facts.add_row(label, Text(text))
-    table = Table("channel", "source", "mean", "std", "unit", box=None, pad_edge=False)
-    table.columns[1].overflow = "fold"
-    table.columns[2].justify = table.columns[3].justify = "right"
-    sources = {name: source for stream in document["streams"] for name, source in stream["columns"].items()}
-    for name, channel in document["channels"].items():
-        figures = ("-" if channel[key] is None else f"{channel[key]:.5g}" for key in ("mean", "std"))
-        table.add_row(name, Text(sources[name]), *figures, channel["unit"])
-    console = Console(highlight=False)
-    console.print(facts, "", table, sep="\n")
-    for warning in document["warnings"]:
-        console.print(Text.assemble(("warning: ", "yellow"), warning))
-
-
-def _facts(document: dict[str, Any]) -> Iterable[tuple[str, str]]:
-    yield "Input", document.get("port") or ", ".join(document["files"])
-    yield "Format", document["format"]
-    for stream in document["streams"]:
-        if len(document["streams"]) > 1:
-            yield "Stream", " ".join(stream["columns"])
-        yield "Samples", f"{stream['samples']:,}, or {numerals.duration(stream['samples'] / stream['rate_hz'])}"
-        column = f" ({stream['time_column']})" if stream["time_column"] and stream["rate_from"].endswith("time") else ""
-        yield "Rate", f"{stream['rate_hz']:.6g} Hz, from {stream['rate_from']}{column}"
-        for key, label in (("gyro_unit", "Gyro unit"), ("accel_unit", "Accel unit")):
-            if key in stream:
-                yield label, f"{stream[key]}, from {stream[key + '_from']}"
-        faults = [f"{name.replace('_', ' ')}: {count:,}" for name, count in stream["timing_faults"].items() if count]
-        clock = {"none": "no stamps, so a loss cannot be seen", "counter": "a counter"}.get(stream["stamps"])
-        yield "Timing", "; ".join([clock or f"{stream['stamps']} stamps", *faults])
-    yield "At rest", _rest(document)
-
-
-def _rest(document: dict[str, Any]) -> str:
-    if document["at_rest"] is None:
-        return "unknown: too short, or in raw counts"
-    tilt = ", and not always in the same position" if document["tilted"] else ""
-    return f"{'yes' if document['at_rest'] else 'no'}: still for {document['still_share']:.0%} of the time{tilt}"

@@ -8,14 +8,14 @@ _SOURCE = "_from"  # "gyro_unit_from" says where "gyro_unit" came from
 
 
 def input_facts(description: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """A label and a text for all that is known, the streams one after another. Warnings are in the verdict."""
+    """A label and a text for all that is known, the streams one after another. Findings are in the verdict."""
     for key, value in description.items():
         if key == "streams" and isinstance(value, list) and all(isinstance(stream, Mapping) for stream in value):
             for index, stream in enumerate(value):
                 if len(value) > 1:
                     yield "stream", f"{index + 1} of {len(value)}"
                 yield from input_facts(stream)
-        elif key != "warnings" and not key.endswith(_SOURCE) and (text := _text(value)):
+        elif key not in ("warnings", "findings") and not key.endswith(_SOURCE) and (text := _text(value)):
             source = description.get(key.removesuffix("_hz") + _SOURCE)
             text += " Hz" if key.endswith("_hz") else ""
             yield _LABELS.get(key, _words(key)), f"{text}, from {_text(source)}" if source else text

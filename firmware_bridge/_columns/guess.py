@@ -60,7 +60,7 @@ def _clock(rows: NDArray[np.float64]) -> dict[str, int]:
     rising = [at for at, column in enumerate(steps.T) if len(column) > 1 and (column >= 0).all() and column.mean() > 0]
     rising.sort(key=lambda at: not steps[:, at].all())
     counters = [at for at in rising if (steps[:, at] == 1).all()]
-    times = [at for at in rising if at not in counters and np.mean(steps[:, at] > 0) > 0.5]
+    times = [at for at in rising if at not in counters and (np.mean(steps[:, at] > 0) > 0.5 or at < 2)]
     return ({"t": times[0]} if times else {}) | ({"n": counters[0]} if counters else {})
 
 
@@ -77,7 +77,7 @@ def _sensors(rows: NDArray[np.float64], free: Sequence[int], hz: float | None, s
     resting = [at for at, own in triads.items() if gravity.rests(own) or gravity.unit_of_increments(own, hz, None)]
     if not resting:
         last = max(triads)
-        return {"g": last - 3, "a": last} if last - 3 in triads else {(sensor or "gyro")[0]: last}
+        return {"g": last - 3, "a": last} if last - 3 in triads and not sensor else {(sensor or "gyro")[0]: min(triads)}
     accel = min(resting, key=lambda at: (not is_aligned(at), gravity.unit_of(triads[at]) != "m/s^2"))
     offsets = _GYRO_OFFSETS if accel + 5 not in triads else _GYRO_OFFSETS[:2]
     beside = [accel + offset for offset in offsets if accel + offset in triads]

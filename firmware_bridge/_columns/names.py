@@ -41,7 +41,7 @@ _TIME = re.compile(
 _NOT_TIME = re.compile(r"delta|diff|interval|period|step|relative|zone|loop|valid|status|offset|coarse|duration|^dt")
 _NANOSECONDS = re.compile(r"(nsecs?|nanosecs?|nanoseconds)$")
 _COUNTER = re.compile(
-    r"(counter|cntr|seq|sequence)(no|num|number)?$|^(n|cnt|count|index|idx)$"
+    r"(counter|cntr|seq|sequence)(no|num|number)?$|^(n|cnt|count|index|idx|nsamples?)$"
     r"|^(sample|packet|frame)s?(no|num|number|count|id|index)?$"
 )
 _TEMPERATURE = re.compile(r"(?<!at)temp(?![sol]|t$)|^(imu|chip)?tmp[cf]?$|thermometer|degc|温度")

@@ -14,7 +14,10 @@ from firmware_bridge._samples import InputError, InputFinding, InputOptions, Lay
 
 _SENSORS = ("gyro", "accel")
 _WIDEST_RANGE_RAD_S = 70.0  # 4000 deg/s
-_NOISIEST_GYRO_RAD_S = 0.02  # between samples at rest; the same noise in deg/s is above it for nearly all gyros
+# These two only choose the unit to offer: steps between samples at rest, and turns by hand, stay under them in rad/s.
+_NOISIEST_GYRO_RAD_S, _BRISK_RAD_S = 0.04, 20.0
+_USUAL_BIAS_RAD_S = 0.09  # 5 deg/s
+_FEWEST_COUNTS_IN_G = 1500  # a gyro's bias may be as large as a coarser accelerometer's gravity
 _FEWEST_TO_JUDGE = 32  # samples
 _TOO_COARSE = ("rad/s", "deg/s", "m/s^2", "g")  # no sensor resolves only whole ones of these
 _SLOWEST_INCREMENTS_HZ = 2.0  # near 1 Hz, increments and rates are the same numbers
@@ -83,8 +86,10 @@ def _triad(sensor: str, layout: Layout, options: InputOptions, values: NDArray[n
 
 
 def gyro_question(readings: Readings) -> Question:
-    steps = np.diff(np.clip(readings, -1e300, 1e300), axis=0)
-    in_degrees = gravity.magnitude(steps) > 2 * _NOISIEST_GYRO_RAD_S
+    readings = np.clip(readings, -1e100, 1e100)
+    noise, spread = gravity.magnitude(np.diff(readings, axis=0)), gravity.magnitude(readings - readings[:1])
+    moves = spread > 3 * noise
+    in_degrees = np.abs(readings).max(initial=0) > _BRISK_RAD_S or (not moves and noise > _NOISIEST_GYRO_RAD_S)
     return Question(
         "the input does not state the gyro's unit, and a wrong guess would be 57 times off: "
         'give --gyro-unit rad/s, deg/s, mdps, raw, or the size of a count, such as "1/131 deg/s"',
@@ -133,11 +138,23 @@ def _accel_unit(accel: _Triad, increments: bool, rate_hz: float | None) -> str |
     return unit or found or accel_question(readings)
 
 
+def _seem_swapped(gyro: _Triad, accel: _Triad) -> bool:
+    if not gravity.rests(gyro.readings) or gravity.rests(accel.readings) or len(accel.channels) < 3:
+        return False
+    size, other = gravity.magnitude(gyro.readings), gravity.magnitude(accel.readings)
+    if not gravity.unit_of(gyro.readings):
+        return size > max(other, _FEWEST_COUNTS_IN_G)
+    if gravity.is_gravity(size, "m/s^2", gravity.CLOSELY):
+        return other < size / gravity.LOOSELY
+    # One that moves is not steady, but has gravity all the same.
+    return not (gravity.unit_of(accel.readings) or (gravity.is_whole(accel.readings) and other > size))
+
+
 def _hold_against_columns(gyro: _Triad, accel: _Triad, layout: Layout, options: InputOptions) -> Iterator[InputFinding]:
     """Gravity in the gyro's columns, and none in the accelerometer's, is refused where --columns can mend it
     and was not given with a unit.
     """
-    if not gravity.rests(gyro.readings) or gravity.rests(accel.readings) or len(accel.channels) < 3:
+    if not _seem_swapped(gyro, accel):
         return
     size = gravity.magnitude(gyro.readings)
     cause = f"the gyro's columns read a steady {size:.4g}, as gravity does, and the accelerometer's do not"
@@ -148,7 +165,7 @@ def _hold_against_columns(gyro: _Triad, accel: _Triad, layout: Layout, options: 
             Question(f"{cause}: they seem swapped, which --columns corrects", "--columns", swapped)
         )
     # A bias of 1 deg/s is common, so that alone proves nothing beside an accelerometer with gravity taken out.
-    if gravity.unit_of(gyro.readings) == "g" and gyro.unit != "rad/s":
+    if gyro.unit and gyro.unit != "raw" and size * si_factor(gyro.unit) < _USUAL_BIAS_RAD_S:
         return
     if swapped and not options.columns and not (gyro.stated or accel.stated):
         raise OpenQuestionsError(Question(f"{cause}: the names seem wrong, so give --columns", "--columns", swapped))

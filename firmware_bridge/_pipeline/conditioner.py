@@ -11,6 +11,7 @@ from firmware_bridge._clock.placement import RESET_GAP_S
 from firmware_bridge._clock.timing import Arrivals, Timing, needs_more
 from firmware_bridge._columns import scaling
 from firmware_bridge._columns.questions import OpenQuestionsError, Question
+from firmware_bridge._columns.units import CELSIUS_RANGE
 from firmware_bridge._samples import Block, InputError, InputFinding, InputOptions, Layout, RawBlock
 
 _LONGEST_LOOK = 1 << 18  # samples; the first look doubles up to this while the clock is unclear
@@ -93,7 +94,7 @@ class Conditioner:
     def _start(self, first: RawBlock, final: bool) -> list[Block]:
         found = self._understand(first)
         self._units, self._description = found, found.description
-        self._findings |= dict.fromkeys([*found.findings, *_oddities(first)])
+        self._findings |= dict.fromkeys([*found.findings, *_oddities(first), *_odd_temperature(first)])
         self._held = [_blocks.join(self._held)]
         return self._release(self._held[0], final)
 
@@ -176,6 +177,13 @@ class Conditioner:
 def _listed(names: tuple[str, ...]) -> list[str]:
     more = [f"and {len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES else []
     return [name[:_LONGEST_NAME] for name in names[:_MOST_NAMES]] + more
+
+
+def _odd_temperature(first: RawBlock) -> Iterator[InputFinding]:
+    known = np.empty(0) if first.temperature_c is None else first.temperature_c[np.isfinite(first.temperature_c)]
+    if len(known) and not CELSIUS_RANGE[0] < (usual := np.sort(known)[len(known) // 2]) < CELSIUS_RANGE[1]:
+        reason = f"The temperature reads {usual:.5g}, which is not in °C."
+        yield InputFinding("temperature_unit", "note", reason, "Convert it before fitting bias against temperature.")
 
 
 def _oddities(first: RawBlock) -> Iterator[InputFinding]:

@@ -1,4 +1,5 @@
 import json
+import shlex
 import threading
 
 import numpy as np
@@ -65,3 +66,19 @@ def test_a_port(capsys):
             talker.join()
     assert seen["rate_hz"] == pytest.approx(100)
     assert seen["channels"]["az"]["mean"] == pytest.approx(9.8, abs=0.02)
+
+
+def test_findings_and_unused_columns_are_shown(tmp_path, capsys):
+    (tmp_path / "a.csv").write_text(text(HEADER + ",temp,volts", ROW + ",25,3.3", at_rest() / np.repeat([1, 9.8], 3)))
+    assert main(["inspect", str(tmp_path / "a.csv")]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    for words in ("Unused volts", "25 to 25 °C", "Gravity 0.102 g", "caution (ax ay az): ", "--accel-unit g"):
+        assert words in shown
+
+
+def test_the_command_that_a_refusal_ends_in_can_be_pasted(tmp_path, capsys):
+    (tmp_path / "my imu.txt").write_text(text("", "{3} {4} {5} {0} {1} {2}"))
+    assert main(["inspect", str(tmp_path / "my imu.txt")]) == 2
+    program, command, *words = shlex.split(capsys.readouterr().err.splitlines()[-1])
+    assert (program, command) == ("edge-ogmm", "inspect")
+    assert inspect(capsys, *words)["channels"]["az"]["mean"] == pytest.approx(9.8, abs=0.01)

@@ -127,3 +127,14 @@ def test_real_recordings_of_poses_and_sweeps_give_no_caution(data, names, flags,
     assert blocks[-1].rate_hz == pytest.approx(rate_hz, rel=0.01)
     assert all((block.temperature_c is not None) == names.startswith("thermal") for block in blocks)
     assert [finding for finding in reader.describe()["findings"] if finding["status"] != "note"] == []
+
+
+@pytest.mark.parametrize(
+    ("bias", "gyro_unit", "in_g", "accel_unit"),
+    [(1, "deg/s", 1, None), (500, "raw", 5800, "raw"), (1000, "mdps", 0, "g")],
+)
+def test_a_bias_of_the_size_of_gravity_is_no_swap(read, bias, gyro_unit, in_g, accel_unit):
+    shaken = np.random.default_rng(0).normal([0, 0, in_g], 0.15 * (in_g or 0.1), (len(VALUES), 3))
+    values = np.c_[bias * (VALUES[:, :3] + [1, 0, 0]), shaken]
+    content = text(BARE, ROW, np.rint(values) if gyro_unit == "raw" else values)
+    assert not cautions(read(content, gyro_unit=gyro_unit, accel_unit=accel_unit))
