@@ -29,6 +29,7 @@ CorrectionSource = Correction | Mapping[str, Any] | str | os.PathLike[str]
 CorrectionSources = CorrectionSource | Sequence[CorrectionSource] | None
 
 SLIGHTLY_OUTSIDE_C = 1.0  # a thermometer's noise or last digit reaches this far past the measured range
+UNCHANGING = "unchanging_readings"  # a finding that bears on noise alone
 _COMPENSATED = "compensated_input"
 _ROUNDING = 1e-9  # relative: one estimate, whose bias has been moved there and back
 _BAND = 1.96  # standard errors in half a band
@@ -92,7 +93,7 @@ def input_findings(description: Mapping[str, Any], origin: Origin) -> tuple[Corr
     findings = [
         CorrectionFinding(one["code"], "caution", one["reason"], one["next_step"], origin, tuple(one["channels"]))
         for one in description.get("findings", ())
-        if one["status"] != "note"
+        if one["status"] != "note" and one["code"] != UNCHANGING
     ]
     if is_compensated(description):
         reason = "The samples had been compensated for temperature by `edge-ogmm apply`."

@@ -25,22 +25,23 @@ def csv_rows(table: Array) -> memoryview:
 @inlined
 def _write_fixed(text: _Bytes, at: int, units: int, decimals: int) -> int:
     """units / 10^decimals, which is not negative, without trailing zeros but for one decimal."""
-    while decimals > 1 and units % 10 == 0:
-        units //= 10
+    rest, ten = np.uint64(units), np.uint64(10)  # unsigned division is quicker
+    while decimals > 1 and rest % ten == 0:
+        rest //= ten
         decimals -= 1
-    digits, limit = 1, 10
-    while digits < 18 and units >= limit:
+    digits, limit = 1, ten
+    while rest >= limit:
         digits += 1
-        limit *= 10
-    digits = max(digits + (units >= limit), decimals + 1)
+        limit *= ten
+    digits = max(digits, decimals + 1)
     end = place = at + digits + (decimals > 0)
     for index in range(digits):
         if index == decimals > 0:
             place -= 1
             text[place] = _POINT
         place -= 1
-        text[place] = _ZERO + units % 10
-        units //= 10
+        text[place] = _ZERO + np.uint8(rest % ten)
+        rest //= ten
     return end
 
 

@@ -23,6 +23,19 @@ CURVE = record_type(
     outside=float,
     farthest_c=float,
 )
+# One channel's own readings: the last, how many were equal to the one before, and how many in a row up to now.
+SAMENESS = record_type(last=float, total=float, run=float)
+
+
+@strict_loop
+def count_same(values: Array, channels: Records) -> None:
+    for i in range(len(values)):
+        for column in range(len(channels)):
+            channel = channels[column]
+            same = values[i, column] == channel.last
+            channel.total += same
+            channel.run = channel.run + 1 if same else 0
+            channel.last = values[i, column]
 
 
 @strict_loop

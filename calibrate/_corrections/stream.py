@@ -9,7 +9,7 @@ import numpy as np
 from calibrate._common import numerals
 from calibrate._common.errors import UsageError
 from calibrate._corrections import kernels
-from calibrate._corrections.combining import SLIGHTLY_OUTSIDE_C
+from calibrate._corrections.combining import SLIGHTLY_OUTSIDE_C, UNCHANGING
 from calibrate._corrections.correction import MAX_DEGREE, TRIADS, Correction, Reading, triads
 from calibrate._corrections.temperatures import TemperatureHistory, readings_of
 from edge_ogmm.kernels import Array
@@ -17,6 +17,7 @@ from firmware_bridge import Block
 from firmware_bridge.inputs import InputFinding
 
 _FEW = 0.01  # of the samples: so few that are poorly corrected get a note, and more a caution
+_LONG_RUN = 200  # equal readings: noise of a third of a count, or more, does not give so many in a row
 _COARSE_C = 0.45  # steps of half a degree or more
 
 
@@ -37,6 +38,7 @@ class CorrectedStream:
                 shape = (*powers, self._thermal.reference_c, *axis.range_c, axis.lag_s)
                 self._curves[index] = (channels.index(name), *shape, math.nan, 0, 0)
         self._thermometer = np.array([(math.nan, math.nan, math.nan, math.inf, 0)], kernels.THERMOMETER)
+        self._sameness = np.array([(math.nan, 0, 0)] * len(channels), kernels.SAMENESS)
         self.has_thermometer = False
         self._samples = 0
 
@@ -61,6 +63,7 @@ class CorrectedStream:
     def correct(self, block: Block, history: TemperatureHistory) -> Block:
         values = np.array(block.values, float, order="C")
         self._samples += len(values)
+        kernels.count_same(values, self._sameness)
         if self.compensated:
             times_s = np.array(block.times_s, float)
             readings_c = self._readings(block, times_s, history)
@@ -81,7 +84,8 @@ class CorrectedStream:
         return readings
 
     def findings(self) -> Iterator[InputFinding]:
-        if not (self._thermal and self.compensated):
+        yield from self._unchanging()
+        if not self.compensated:
             return
         yield from self._outside()
         if unread := int(self._thermometer["unread"][0]):
@@ -99,6 +103,22 @@ class CorrectedStream:
                 f"The temperature moves in steps of {step_c:.2g} °C, and the correction follows them.",
                 "Log the temperature with more digits, if the sensor has them.",
                 self.compensated,
+            )
+
+    def _unchanging(self) -> Iterator[InputFinding]:
+        """The noise engine cannot see this for itself: other axes and the offset make such a channel move."""
+        most, run = self._sameness["total"] > max(self._samples / 2, _LONG_RUN), self._sameness["run"] > _LONG_RUN
+        changed = self.scaled + self.compensated
+        if names := tuple(
+            name for name, same in zip(self._channels, most | run, strict=True) if same and name in changed
+        ):
+            yield InputFinding(
+                UNCHANGING,
+                "caution",
+                "The sensor's own readings seldom change, as when it is frozen, coarsely rounded or read too often. "
+                "The correction hides that, and its noise cannot be trusted.",
+                "Run `edge-ogmm fit` without --calibration to see which.",
+                names,
             )
 
     def _outside(self) -> Iterator[InputFinding]:

@@ -111,7 +111,7 @@ class CorrectionExport:
             lengths = np.linalg.norm(matrix, axis=1)
             if skew := float(np.degrees(np.arccos(np.clip(matrix.diagonal() / lengths, -1, 1))).max()):
                 yield f"LEFT OUT: the {sensor}'s misalignment, up to {skew:.2g} deg, for which there is no place."
-            if sensor == "gyroscope" and (error := float(np.abs(matrix.diagonal() - 1).max())):
+            if sensor == "gyroscope" and (error := float(np.abs(lengths - 1).max())):
                 yield f"LEFT OUT: the gyroscope's scale error, up to {numerals.percent(error)}, which has no place."
 
 

@@ -19,7 +19,7 @@ class MeasuredIntrinsics:
         self._export, self._beside_noise = export, beside_noise
         self._triads = export.require_poses(*TRIADS)
         export.require_si("a visual-inertial tool")
-        forward = {sensor: np.linalg.inv(triad.matrix) for sensor, triad in self._triads.items()}
+        forward = {sensor: np.linalg.inv(triad.matrix).astype(float) for sensor, triad in self._triads.items()}
         self._accel, self._accel_turn = _lower_and_rotation(forward.get("accelerometer", np.eye(3)))
         self._gyro, self._gyro_turn = _lower_and_rotation(forward.get("gyroscope", np.eye(3)))
 

@@ -12,10 +12,11 @@ from typing import Any, Self
 from calibrate._common.errors import UsageError
 from calibrate._common.files import require_writable, write_file
 from calibrate._common.keyword_values import parsed
-from calibrate._corrections.correction import Correction
-from calibrate._corrections.stored import FILE_NAME, dump_correction
+from calibrate._corrections.correction import Correction, triads
+from calibrate._corrections.stored import FILE_NAME, dump_correction, read_correction
 from calibrate._report.corrections import autopilots, c_header, intrinsics, toolkits
 from calibrate._report.corrections.export import CannotExportError, CorrectionExport
+from calibrate._report.outputs import PAGE_FILE, missing_for_pages
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ TARGETS: dict[str, Callable[[CorrectionExport], dict[str, str]]] = {
     "c": c_header.c_header,
 }
 _SPELLINGS = {name.replace("_", ""): name for name in (*TARGETS, "all")} | {"ros": "imu_calib", "header": "c"}
+_EARLIER_NAME = "calibration.earlier.json"
 _INSTANCES = range(4)  # PX4's
 
 
@@ -96,13 +98,18 @@ class CorrectionOutputs:
         """The paths written, the page first; nothing without a folder. An export that cannot be is only warned of."""
         if self.folder is None:
             return []
+        _keep_earlier(self.folder, correction)
         # The numbers are safe on disk before the page, which needs the most time and memory, is begun.
         paths = [write_file(self.folder, FILE_NAME, dump_correction(correction))]
         files, refusals = self.exports(correction, title)
         paths += [write_file(self.folder, name, text.encode()) for name, text in files.items()]
         for name, reason in refusals.items():
             _log.log(logging.WARNING if name in self.formats else logging.INFO, "left out %s: %s", name, reason)
-        return [write_file(self.folder, "report.html", page().encode()), *paths] if page else paths
+        if page and (missing := missing_for_pages()):
+            _log.warning("%s was not written, as %s is not installed", self.folder / PAGE_FILE, missing)
+        elif page:
+            paths.insert(0, write_file(self.folder, PAGE_FILE, page().encode()))
+        return paths
 
     def exports(self, correction: Correction, title: str) -> tuple[dict[str, str], dict[str, str]]:
         """The text of each file, and for each format that cannot hold the correction, why."""
@@ -115,6 +122,17 @@ class CorrectionOutputs:
             except CannotExportError as error:
                 refusals[name] = str(error)
         return files, refusals
+
+
+def _keep_earlier(folder: Path, correction: Correction) -> None:
+    """Poses and a sweep that are sent to one folder must not cost each other."""
+    try:
+        earlier = read_correction(folder / FILE_NAME)
+    except UsageError:
+        return
+    if triads(earlier).keys() - triads(correction).keys() or (earlier.thermal and not correction.thermal):
+        kept = write_file(folder, _EARLIER_NAME, (folder / FILE_NAME).read_bytes())
+        _log.warning("%s had parts that the new one lacks, and is kept as %s: give both to use both", FILE_NAME, kept)
 
 
 def _targets(text: str) -> list[str]:

@@ -14,7 +14,8 @@ def imu_tk(export: CorrectionExport) -> dict[str, str]:
     files = {}
     for sensor, triad in export.require_poses(*TRIADS).items():
         matrix = np.array(triad.matrix, float)
-        scales = np.where(matrix.diagonal() != 0, matrix.diagonal(), np.linalg.norm(matrix, axis=0))
+        lengths = np.linalg.norm(matrix, axis=0)  # the scale of an axis that is swapped with another
+        scales = np.where(np.abs(matrix.diagonal()) > lengths / 2, matrix.diagonal(), lengths)
         bias, limits = export.fixed_bias(sensor)
         lines = []
         for table in (matrix / scales, np.diag(scales), bias[:, None]):

@@ -124,6 +124,15 @@ def test_no_temperature_is_refused_soon_but_the_daemon_goes_on_with_a_caution():
     ]
 
 
+@pytest.mark.parametrize("size", [1, 600])
+def test_a_frozen_or_coarse_axis_is_not_hidden_by_the_others(size):
+    times_s, values, heat = recording()
+    values[:, 0], values[350:, 4] = np.round(values[:, 0] / 0.04), 2.0
+    values[:, 1] = np.round(values[:, 1] / 0.01)
+    finding = run(cut(times_s, values, heat, size), POSES)[1]["unchanging_readings"]
+    assert (finding["status"], finding["channels"]) == ("caution", ["gx", "ay"])
+
+
 def test_a_port_that_is_opened_again_starts_its_lag_afresh():
     times_s, values, heat = recording()
     corrector, blocks = Corrector(BOTH), cut(times_s, values, heat, 300)
