@@ -144,11 +144,11 @@ class Postgres:
         self._process.send_signal(signal.SIGINT)
         self._process.wait()
 
-    def new_database(self):
+    def new_database(self, options=""):
         """Its URL."""
         server, name = f"postgresql://ogmm@127.0.0.1:{self.port}", f"fleet{next(self._numbers)}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return f"{server}/{name}"
 
     def close(self):

@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
         feed = (
             FolderFeed(source) if isinstance(source, Path) else Subscription(source, database.id, worker, args.retire)
         )
-        collector = Collector(feed, database)
+        collector = Collector(feed, database, worker)
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: collector.stop()))
         with present.explaining_compilation():

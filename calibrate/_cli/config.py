@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 from calibrate._common.errors import UsageError
 
-_NOT_IN_A_FILE = ("help", "config", "print_unit")
-_FOR_THE_PROCESS = ("json", "metrics")
+_NOT_IN_A_FILE = ("help", "config", "print_unit", "print_alerts")
+_FOR_THE_PROCESS = ("json", "metrics", "verbose")
 _NOT_SHARED = ("port", "state", "out", "record", "device")
 _SENSOR_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")  # it names a folder and is part of an MQTT topic
 _MAX_BYTES = 2**20
@@ -108,7 +108,9 @@ def _words(parser: _Parser, table: dict[str, Any]) -> list[str]:
         if "\0" in _text(value):
             raise UsageError(f"{key} holds a NUL character: remove it")
         if action.option_strings and value is not False:
-            words.append(action.option_strings[-1] + ("" if value is True else f"={_text(value)}"))
+            repeated = isinstance(action, argparse._AppendAction) and isinstance(value, list)
+            for one in value if repeated else [value]:
+                words.append(action.option_strings[-1] + ("" if one is True else f"={_text(one)}"))
     return words
 
 

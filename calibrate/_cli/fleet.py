@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import functools
+import shutil
 import sys
 import time
 from collections.abc import Iterable
@@ -12,11 +13,14 @@ from typing import TYPE_CHECKING
 from calibrate._cli import flags
 from calibrate._common import flag_values
 from calibrate._common.errors import UsageError
+from calibrate._upstream.address import refuse_flags
 
 if TYPE_CHECKING:
     from calibrate._fleet.views.archive import Archive
+    from calibrate._fleet.views.listing import Fleet
 
 _STALE_AFTER_S = 3600.0  # twelve snapshots missed, at the default rate
+_NEEDS_ATTENTION = 1  # the exit status of --check
 _SLOW_FROM = 500  # devices; fewer are read in about a second
 
 
@@ -31,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DURATION",
         help="the age of a last snapshot that raises an alarm (default: 1h)",
     )
+    add("--sensor-type", metavar="NAME", help="only the devices that `run --sensor-type` gave this name")
+    add("--alarm", type=_alarms, metavar="CODES", help="only devices with any alarm, or with, say, offline,sensor")
+    add("--check", action="store_true", help="exit with 1 if a listed device has an alarm, or the collector is down")
     add = parser.add_argument_group("instead of the table").add_argument
     add("--csv", action="store_true", help="print one row for each axis, in SI units")
     add("--html", type=Path, metavar="FILE", help="write one page, with histories and the units that stand out")
@@ -56,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         if args.snapshot or args.out:
             snapshot, result = (stored := archive.find(names[0], args.snapshot)).open()
             paths = outputs.write(result, snapshot, f"{stored.device} ({stored.id})")
-            flags.print_json(result) if args.json else present.print_table(result)
+            flags.print_json(result) if args.json else present.print_table(result, verbose=args.verbose)
             present.announce(paths)
             return present.exit_status(result)
         if args.history:
@@ -64,7 +71,7 @@ def execute(args: argparse.Namespace) -> int:
         elif args.rejected:
             _rejected(archive, args.json)
         else:
-            _fleet(archive, names, args)
+            return _NEEDS_ATTENTION if _fleet(archive, names, args).needs_attention and args.check else 0
     return 0
 
 
@@ -74,9 +81,21 @@ def _refuse_mixed_flags(args: argparse.Namespace) -> None:
         chosen.append("json")
     if len(chosen) > 1 and chosen != ["snapshot", "out"]:
         raise UsageError(f"--{chosen[0]} and --{chosen[1]} do not go together: run `fleet` once for each")
+    if chosen and chosen[0] not in ("csv", "html"):
+        refuse_flags(args, ("alarm", "check", "sensor_type"), f"is for a list of devices, and not for --{chosen[0]}")
 
 
-def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> None:
+def _alarms(text: str) -> list[str]:
+    from calibrate._fleet.views.alarms import GRAVEST_FIRST
+    from calibrate._fleet.views.attention import ANY
+
+    for word in (words := text.split(",")):
+        if word != ANY and word.partition(":")[0] not in GRAVEST_FIRST:
+            raise argparse.ArgumentTypeError(f"{word!r} is no alarm: choose from {ANY}, {', '.join(GRAVEST_FIRST)}")
+    return words
+
+
+def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> "Fleet":
     from rich.console import Console
     from rich.progress import track
 
@@ -85,20 +104,24 @@ def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> No
 
     hidden = len(names) < _SLOW_FROM or not sys.stderr.isatty()
     bar = functools.partial(track, total=len(names), console=Console(stderr=True), transient=True)
-    survey = listing.Survey(archive, names, args.stale_after, iter if hidden else bar)
+    survey = listing.Survey(
+        archive, names, args.stale_after, iter if hidden else bar, args.sensor_type, args.alarm or ()
+    )
     if args.json:
-        listing.write_json(survey, sys.stdout)
-    elif args.csv:
-        listing.write_csv(survey.read(), sys.stdout)
+        return listing.write_json(survey, sys.stdout)
+    if args.csv:
+        listing.write_csv(fleet := survey.read(), sys.stdout)
     elif args.html:
         from calibrate._fleet.views.page import fleet_page
 
         args.html.parent.mkdir(parents=True, exist_ok=True)
         args.html.open("a").close()  # a path that cannot be written is found before the work
-        args.html.write_text(fleet_page(survey.read(), archive), encoding="utf-8")
+        args.html.write_text(fleet_page(fleet := survey.read(), archive), encoding="utf-8")
         present.announce([args.html])
     else:
-        _print(terminal.fleet_lines(survey.read()))
+        screen = shutil.get_terminal_size() if sys.stdout.isatty() and not args.verbose else None
+        _print(terminal.fleet_lines(fleet := survey.read(), screen))
+    return fleet
 
 
 def _history(archive: "Archive", name: str, as_json: bool) -> None:

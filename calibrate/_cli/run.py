@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # Some sensors show no random walk however long they are recorded, and `--until` must end for them too.
 _UNTIL_AT_MOST_S = 24 * 3600.0
+_READY = "ready"
 _ADDRESS = re.compile(r"(?:(?:\[(?P<six>[^\]]+)\]|(?P<host>[^:]+)):)?(?P<port>[0-9]{1,5})")
 
 
@@ -39,16 +40,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--wait", action="store_true", help="keep trying, rather than exit, when the port or its samples cannot be used"
     )
+    add("--heartbeat", action="store_true", help="send MAVLink heartbeats, for which PX4 on USB waits")
     add("--record", metavar="FILE", help="append the raw bytes to a capture, which `fit` can read")
     add("--metrics", type=_address, metavar="[HOST:]PORT", help="serve Prometheus metrics (default host: 127.0.0.1)")
     add("--config", metavar="FILE.toml", help="read flags from a file, for one sensor or several")
     add("--print-unit", action="store_true", help="print a systemd unit that runs this --config, and exit")
+    add("--print-alerts", action="store_true", help="print Prometheus alert rules for --metrics, and exit")
     add = parser.add_argument_group("when to stop (default: on Ctrl-C or SIGTERM)").add_argument
     add(
         "--until",
-        type=_percentage,
-        metavar="PERCENT",
-        help="when noise density and random walk are known to, say, 10%%",
+        type=_until,
+        metavar="ready|PERCENT",
+        help="when every axis is ready for a filter, or noise density and random walk are known to, say, 10%%",
     )
     add("--max-duration", type=flag_values.positive_duration, metavar="DURATION", help="such as 3h (with --until: 24h)")
     add("--max-samples", type=flag_values.positive_integer, metavar="N", help="when the recording holds this many")
@@ -61,12 +64,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     if os.name != "posix":
         raise UsageError("`run` needs Linux or macOS: record to a file here, and use `edge-ogmm fit`")
+    if args.print_alerts:
+        from calibrate._cli.service_files import alert_rules
+
+        print(alert_rules(), end="")
+        return 0
     sensor_args: dict[str | None, argparse.Namespace] = {None: args}
     if args.config:
         sensor_args = config.load(args.config, args.command_line, add_arguments)
     options = [_options(name, own) for name, own in sensor_args.items()]
     if args.print_unit:
-        return _print_unit(args.config)
+        from calibrate._cli.service_files import unit
+
+        print(unit(args, list(sensor_args.values())), end="")
+        return 0
     from calibrate._report.outputs import Outputs
 
     for sensor in options:
@@ -76,13 +87,14 @@ def execute(args: argparse.Namespace) -> int:
     shared = next(iter(sensor_args.values()))
     with contextlib.ExitStack() as stack:
         sensors, service = _serve(stack, options, senders, shared.metrics)
-        return _conclude(sensors, service, outputs, shared.json)
+        return _conclude(sensors, service, outputs, shared)
 
 
 def _options(name: str | None, args: argparse.Namespace) -> SensorOptions:
     if not args.port:
         raise UsageError("name the port, as in `edge-ogmm run /dev/ttyUSB0`, or set `port` in a --config file")
     max_duration_s = args.max_duration or (_UNTIL_AT_MOST_S if args.until else math.inf)
+    ready = args.until == _READY
     return SensorOptions(
         port=args.port,
         baud=args.baud,
@@ -91,20 +103,12 @@ def _options(name: str | None, args: argparse.Namespace) -> SensorOptions:
         name=name,
         input=flags.input_options(args),
         settings=flags.settings(args),
-        goal=Goal(args.until, max_duration_s, args.max_samples),
+        goal=Goal(None if ready else args.until, max_duration_s, args.max_samples, ready),
         state=Path(args.state) if args.state else None,
         record=Path(args.record) if args.record else None,
         wait=args.wait,
+        heartbeat=args.heartbeat,
     )
-
-
-def _print_unit(config_path: str | None) -> int:
-    from calibrate._gateway.systemd import unit_file
-
-    if not config_path:
-        raise UsageError("the unit runs a configuration file: add --config FILE.toml")
-    print(unit_file(Path(config_path)), end="")
-    return 0
 
 
 def _refuse_missing_port(options: SensorOptions) -> None:
@@ -132,22 +136,24 @@ def _serve(
     on_terminal = sys.stderr.isatty()
     watched = on_terminal or metrics is not None
     sensors = [Sensor(sensor, watched, sender) for sensor, sender in zip(options, senders, strict=True)]
+    service, chores = Service(sensors), []
     if metrics:
-        from calibrate._gateway.metrics import serving
+        from calibrate._gateway.metrics import MetricsServer
 
-        stack.enter_context(serving(*metrics, sensors))
-    service = Service(sensors)
+        server = MetricsServer(*metrics, sensors, wait=any(sensor.wait for sensor in options))
+        stack.callback(server.close)
+        chores.append(server.tend)
     if on_terminal:
         from calibrate._gateway.display import live_table
 
         with live_table(sensors) as redraw:
-            service.run(redraw)
+            service.run([*chores, redraw])
     else:
-        service.run()
+        service.run(chores)
     return sensors, service
 
 
-def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Outputs"], as_json: bool) -> int:
+def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Outputs"], args: argparse.Namespace) -> int:
     from calibrate._cli import present
 
     results = {sensor: sensor.result() for sensor in sensors if sensor not in service.failed}
@@ -157,7 +163,7 @@ def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Output
             if (result := results.get(sensor)) and result.samples:
                 afterwards.callback(present.write_files, files, result, sensor.state.device, sensor.options.device)
         with contextlib.suppress(OSError) if service.stopped_by == signal.SIGHUP else contextlib.nullcontext():
-            _print({sensor.options.name: result for sensor, result in results.items()}, as_json)
+            _print({sensor.options.name: result for sensor, result in results.items()}, args)
     # Being told to stop is no failure, however little had come.
     statuses = [0 if service.stopped_by == signal.SIGTERM else present.exit_status(one) for one in results.values()]
     if service.failed or any(sensor.save_problem for sensor in sensors):
@@ -165,13 +171,13 @@ def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Output
     return max(statuses)
 
 
-def _print(results: dict[str | None, "NoiseResult"], as_json: bool) -> None:
+def _print(results: dict[str | None, "NoiseResult"], args: argparse.Namespace) -> None:
     from calibrate._cli import present
 
-    if not as_json:
+    if not args.json:
         for name, result in results.items():
             if result.samples:
-                present.print_table(result, heading=name)
+                present.print_table(result, heading=name, verbose=args.verbose)
     elif results:
         flags.print_json(results.get(None) or {"sensors": results})
 
@@ -180,12 +186,14 @@ def _host_name() -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname().partition(".")[0])[:31] or "imu"
 
 
-def _percentage(text: str) -> float:
+def _until(text: str) -> str | float:
     """The sign is required: 0.1 could as well mean 10% as 0.1%."""
+    if text == _READY:
+        return text
     with contextlib.suppress(ValueError):
         if text.endswith("%") and 0 < float(text[:-1]) < 100:
             return float(text[:-1]) / 100
-    raise argparse.ArgumentTypeError(f"{text!r} is not a percentage between 0% and 100%, such as 10%")
+    raise argparse.ArgumentTypeError(f"{text!r} is neither ready nor a percentage between 0% and 100%, such as 10%")
 
 
 def _address(text: str) -> tuple[str, int]:

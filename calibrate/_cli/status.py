@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from calibrate._report.outputs import add_verbose_flag
+
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that `run --state` was given")
     flags.add_json_flag(parser)
+    add_verbose_flag(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -36,7 +39,7 @@ def execute(args: argparse.Namespace) -> int:
         flags.print_json(result.to_dict() | {"health": {"running": running, **known}})
     else:
         if result.samples:
-            present.print_table(result)
+            present.print_table(result, verbose=args.verbose)
             print()
         _print_health(record, running)
     return present.exit_status(result, if_empty="No samples have been checkpointed yet.")

@@ -1,15 +1,17 @@
 """The collector's loop: take a batch, check it, commit it, and only then acknowledge it."""
 
+import contextlib
 import logging
 import math
 import time
 from dataclasses import dataclass
 
 from calibrate._common.errors import UsageError
-from calibrate._fleet import ingest
+from calibrate._fleet import ingest, presence
 from calibrate._fleet.database import Database, DatabaseError
 from calibrate._fleet.feeds import Batch, Feed
-from calibrate._report.phrases import printable
+from calibrate._fleet.second_try import take_in_rejected
+from calibrate._report.phrases import counted, printable
 from calibrate._upstream.connection import Backoff, RefusedError, UpstreamError
 from calibrate._upstream.messages import SnapshotMessage, UpstreamMessage, checked
 from edge_ogmm.codec import FormatError
@@ -34,27 +36,33 @@ class Counts:
 
 
 class Collector:
-    def __init__(self, feed: Feed, database: Database) -> None:
+    def __init__(self, feed: Feed, database: Database, worker: str | None = None) -> None:
         self.counts = Counts()
-        self._feed, self._database = feed, database
-        self._has_worked = self._stopping = False
-        self._told_s = -math.inf
+        self._feed, self._database, self._worker = feed, database, worker or ""
+        self._stopping = False
+        self._heard_unix_s = 0.0  # when the feed last worked
+        self._told_s = self._noted_s = -math.inf
 
     def run(self, once: bool = False) -> None:
         """Until `stop`. It waits out a broker or database that is down, unless it is to run `once`."""
+        if taken := take_in_rejected(self._database):
+            _log.info("took in %s that had been set aside", counted(taken, "message"))
         backoff = Backoff()
         try:
             while not self._stopping:
                 try:
                     self._turn()
                 except (UpstreamError, DatabaseError) as error:
-                    if once or (isinstance(error, RefusedError) and not self._has_worked):
+                    if isinstance(error, UpstreamError):
+                        self._note("failing", _storable(str(error)))
+                    if once or (isinstance(error, RefusedError) and not self._heard_unix_s):
                         raise UsageError(str(error)) from error
                     _log.warning("will try again: %s", error)
                     self._feed.close()  # nothing is held here meanwhile: the broker or the folder keeps it
                     self._wait(backoff.next_s())
                 if once and self._feed.is_drained:
-                    return
+                    break
+            self._note("finished" if once else "stopped")
         finally:
             self._feed.close()
 
@@ -68,10 +76,19 @@ class Collector:
             time.sleep(_STOP_WITHIN_S)
 
     def _turn(self) -> None:
-        batch, self._has_worked = self._feed.take(), True
+        batch, self._heard_unix_s = self._feed.take(), time.time()
         if batch:
             self._store(batch)
             self._feed.confirm()
+        if time.monotonic() - self._noted_s >= presence.NOTE_EVERY_S:
+            self._note("listening")
+            self._noted_s = time.monotonic()
+
+    def _note(self, state: presence.CollectorState, problem: str = "") -> None:
+        """If the database is down, our silence there says as much."""
+        self._noted_s = -math.inf
+        with contextlib.suppress(DatabaseError):
+            presence.note(self._database, self._worker, state, self._heard_unix_s, problem)
 
     def _store(self, batch: Batch) -> None:
         messages: list[UpstreamMessage] = []

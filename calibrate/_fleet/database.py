@@ -1,6 +1,7 @@
 """SQLite and PostgreSQL behind one small interface. All else is the same SQL for both, with `?` for parameters."""
 
 import contextlib
+import os
 import re
 import sqlite3
 import time
@@ -12,7 +13,8 @@ from typing import Any
 
 from calibrate._common.errors import UsageError
 
-SCHEMA_VERSION = 1
+_STEPS = ("schema.sql", "schema_2.sql")  # to each version from the one before
+SCHEMA_VERSION = len(_STEPS)
 _BUSY_S, _RETRY_S = 10.0, 0.01
 _CREATION_LOCK = 0x6F676D6D  # "ogmm"
 _IF_DAMAGED = "Restore a copy, or collect into a new database: each gateway's next snapshot holds its whole result"
@@ -38,7 +40,8 @@ class Database:
         self._writable = writable
         self._connection: Any = None
         with self.transaction():
-            self.id = self._checked_id()
+            self.version = self._checked_version()  # a reader leaves an earlier one as it is
+            self.id = str(self.run("SELECT id FROM ogmm_meta")[0][0])
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
@@ -76,24 +79,31 @@ class Database:
     def _dialect(self, sql: str) -> str:
         return sql
 
-    def _checked_id(self) -> str:
+    def _checked_version(self) -> int:
         if self._writable:
             self.run(self._before_creating)
         if not self.run(self._has_schema):
             if not self._writable:
                 raise UsageError(f"{self.label} holds no fleet: give --db what `edge-ogmm collect` writes to")
-            schema = resources.files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
-            for statement in re.sub("--.*", "", schema).format(**self._types).split(";"):
-                self.run(statement)
-            self.run("INSERT INTO ogmm_meta VALUES (?, ?, 0)", (SCHEMA_VERSION, uuid.uuid4().hex[:12]))
+            self._run_file(_STEPS[0])
+            self.run("INSERT INTO ogmm_meta VALUES (1, ?, 0)", (uuid.uuid4().hex[:12],))
         ((version,),) = self.run("SELECT max(schema_version) FROM ogmm_meta")
         if version is None:
             raise UsageError(f"{self.label} has lost the row of its table ogmm_meta. {_IF_DAMAGED}")
-        if version != SCHEMA_VERSION:
+        if version not in range(1, SCHEMA_VERSION + 1):
             raise UsageError(
                 f"{self.label} has schema version {version} and only {SCHEMA_VERSION} is known: upgrade edge-ogmm"
             )
-        return str(self.run("SELECT id FROM ogmm_meta")[0][0])
+        if not self._writable:
+            return int(version)
+        for name in _STEPS[version:]:
+            self._run_file(name)
+        return SCHEMA_VERSION
+
+    def _run_file(self, name: str) -> None:
+        script = resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+        for statement in re.sub("--.*", "", script).format(**self._types).split(";"):
+            self.run(statement)
 
 
 class _Sqlite(Database):
@@ -104,6 +114,7 @@ class _Sqlite(Database):
     def __init__(self, path: str, writable: bool) -> None:
         self.label, self._path = path, Path(path).absolute()
         self._types = {"name": "TEXT", "bytes": "BLOB"}
+        self._unlocked_ns: int | None = None  # when the file was last changed, if it is read without a lock
         if self._path.is_dir():
             raise UsageError(f"{path} is a folder: --db takes a file, which `edge-ogmm collect DIR --db FILE` fills")
         if writable:
@@ -112,8 +123,31 @@ class _Sqlite(Database):
             raise UsageError(f"there is no database {path}: give --db what `edge-ogmm collect` writes to")
         super().__init__(writable)
 
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        with super().transaction():
+            yield
+        if self._unlocked_ns is not None:
+            self.close()
+            if self._path.stat().st_mtime_ns != self._unlocked_ns:
+                raise DatabaseError(f"a collector wrote to {self.label} while it was being read: try again")
+
+    def _mode(self) -> str:
+        self._unlocked_ns = None
+        if self._writable:
+            return "mode=rwc"
+        path, effective_ids = self._path.resolve(), os.access in os.supports_effective_ids
+        if all(os.access(one, os.W_OK, effective_ids=effective_ids) for one in (path, path.parent)):
+            return "mode=rw"  # there may be a log to recover
+        if path.with_name(f"{path.name}-wal").exists():
+            return "mode=ro"
+        # No collector has it open. To lock it we would have to make its log, which we cannot, or the collector could
+        # then not write. So it is read unlocked, and must not change meanwhile.
+        self._unlocked_ns = path.stat().st_mtime_ns
+        return "immutable=1"
+
     def _connect(self) -> sqlite3.Connection:
-        uri = f"{self._path.as_uri()}?mode={'rwc' if self._writable else 'rw'}"  # a reader may have a log to recover
+        uri = f"{self._path.as_uri()}?{self._mode()}"
         connection = sqlite3.connect(uri, timeout=_BUSY_S, isolation_level=None, uri=True)
         if self._writable:
             _use_log(connection)
@@ -161,14 +195,16 @@ class _Postgres(Database):
     def _connect(self) -> Any:
         import psycopg
 
-        return psycopg.connect(**{"connect_timeout": round(_BUSY_S), **self._options}, autocommit=True)
+        # From a database in SQL_ASCII, text would otherwise come as bytes.
+        options = {"connect_timeout": round(_BUSY_S), **self._options, "client_encoding": "utf8"}
+        return psycopg.connect(**options, autocommit=True)
 
     def _dialect(self, sql: str) -> str:
         return sql.replace("?", "%s")
 
 
 def open_database(where: str, writable: bool = False) -> Database:
-    """A path or a postgresql:// URL. A writer makes the tables if they are not there."""
+    """A path or a postgresql:// URL. A writer makes the tables, or brings them up to date."""
     if where.startswith(("postgresql://", "postgres://")):
         return _Postgres(where, writable)
     if "://" in where or "password=" in where:

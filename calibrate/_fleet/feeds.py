@@ -49,6 +49,7 @@ class Subscription:
         whole = f"{broker.root}/+/+"
         shared = f"$share/ogmm-{database_id}/{whole}"
         self._filter, self._other_filter = (shared, whole) if worker else (whole, shared)
+        self._whole = whole
         self._connection: Connection | None = None
         self._taken: list[MQTTMessage] = []
         self._heard_s = 0.0
@@ -76,6 +77,8 @@ class Subscription:
             connection.unsubscribe(self._filter)
         else:
             connection.subscribe(self._filter)
+            if self._filter != self._whole and not connection.is_resumed:
+                connection.subscribe(self._whole)  # for a moment: a shared subscription gets nothing that was retained
             _log.info("listening at %s to %s", self._broker, self._filter)
         connection.unsubscribe(self._other_filter)  # a broker that names sessions after users may still hold it
         self._heard_s = time.monotonic()

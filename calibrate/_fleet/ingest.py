@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from calibrate._fleet import retention
+from calibrate._fleet.daemons import DaemonStarts
 from calibrate._fleet.database import Database, marks
 from calibrate._fleet.retention import Stamp
 from calibrate._upstream.messages import REGIME, SNAPSHOT, EventMessage, SnapshotMessage, StatusMessage, UpstreamMessage
 
 MOST_REJECTED = 1000
+_ARRIVAL_STEP_S = 1e-6  # keeps the order within a batch
 
 # It changes nothing, and locks the row. Rows are locked in the order of their names, so collectors cannot deadlock.
 _LOCK = """INSERT INTO ogmm_devices (device) VALUES {}
@@ -22,14 +24,17 @@ _EVENT = """INSERT INTO ogmm_events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
     WHERE excluded.sequence > ogmm_events.sequence"""
 _TRIM_EVENTS = """DELETE FROM ogmm_events WHERE device = ? AND (run, number) NOT IN (
     SELECT run, number FROM ogmm_events WHERE device = ? ORDER BY made_unix_s DESC, number DESC LIMIT ?)"""
-# A will follows its own connection and precedes the next. That of another run than the one last heard is out of date.
-_STATUS = """INSERT INTO ogmm_status AS held VALUES (?, ?, ?, ?, ?, ?)
+# A will follows its own connection and precedes the next. That of any daemon but the one last heard is out of date.
+_STATUS = """INSERT INTO ogmm_status AS held VALUES (?, ?, ?, ?, ?, ?, ?)
     ON CONFLICT (device) DO UPDATE SET
         run = excluded.run, sequence = excluded.sequence, connection = excluded.connection,
-        online = excluded.online, received_unix_s = excluded.received_unix_s
-    WHERE CASE WHEN excluded.run = held.run
+        online = excluded.online, received_unix_s = excluded.received_unix_s, daemon = excluded.daemon
+    WHERE CASE WHEN excluded.run = held.run AND excluded.daemon = held.daemon
         THEN (excluded.sequence, excluded.connection, -excluded.online) > (held.sequence, held.connection, -held.online)
         ELSE excluded.online = 1 END"""
+_SNAPSHOT = """INSERT INTO ogmm_snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)
+    ON CONFLICT (device, kind, run, sequence) DO UPDATE SET made_unix_s = excluded.made_unix_s,
+        received_unix_s = excluded.received_unix_s, samples = excluded.samples, payload = excluded.payload"""
 _REJECT = """INSERT INTO ogmm_rejected VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (digest) DO UPDATE SET received_unix_s = excluded.received_unix_s"""
 _TRIM_REJECTED = """DELETE FROM ogmm_rejected WHERE digest NOT IN (
@@ -59,7 +64,9 @@ def store(
 
 
 def _store_statuses(database: Database, messages: list[StatusMessage], now_unix_s: float) -> None:
-    rows = [(one.device, one.run, one.sequence, one.connection, int(one.online), now_unix_s) for one in messages]
+    rows = [
+        (one.device, one.run, one.sequence, one.connection, int(one.online), now_unix_s, one.daemon) for one in messages
+    ]
     database.run_many(_STATUS, rows)
 
 
@@ -77,13 +84,16 @@ def _store_events(database: Database, messages: list[EventMessage], now_unix_s: 
 def _store_snapshots(database: Database, messages: list[SnapshotMessage], now_unix_s: float) -> int:
     if not messages:
         return 0
-    histories, rows = _histories(database, list({one.device for one in messages})), []
-    for one in messages:
+    devices = list({one.device for one in messages})
+    histories, starts, rows = _histories(database, devices), DaemonStarts(database, devices), []
+    for index, one in enumerate(messages):
         stamp = Stamp(_made(one, now_unix_s), one.sequence, one.run)
-        if histories[one.device].add(one.kind, stamp):
+        is_news = one.kind == SNAPSHOT and starts.hear(one, stamp.made_unix_s, now_unix_s + index * _ARRIVAL_STEP_S)
+        if histories[one.device].add(one.kind, stamp, is_news):
             key = one.device, one.kind, one.run, one.sequence
             rows.append((*key, stamp.made_unix_s, now_unix_s, one.samples, one.payload))
-    database.run_many("INSERT INTO ogmm_snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    starts.save()
+    database.run_many(_SNAPSHOT, rows)
     database.run_many(
         "UPDATE ogmm_devices SET run = ?, sequence = ? WHERE device = ?",
         [(one.latest.run, one.latest.sequence, name) for name, one in histories.items() if one.latest and one.moved],
@@ -104,11 +114,13 @@ class _DeviceHistory:
         self.moved = False
         self.connected_run: str | None = None
 
-    def add(self, kind: str, stamp: Stamp) -> bool:
-        """Whether it is new."""
-        if self.stamps[kind].setdefault((stamp.run, stamp.sequence), stamp) is not stamp:
+    def add(self, kind: str, stamp: Stamp, is_news: bool) -> bool:
+        """Whether it is new. A copy of a state folder uses its original's numbers again, and takes their place."""
+        held = self.stamps[kind].get((stamp.run, stamp.sequence))
+        if held and not (is_news and stamp.made_unix_s > held.made_unix_s):
             return False
-        if kind == SNAPSHOT and retention.supersedes(stamp, self.latest, self.connected_run):
+        self.stamps[kind][stamp.run, stamp.sequence] = stamp
+        if kind == SNAPSHOT and retention.supersedes(stamp, self.latest, self.connected_run, is_news):
             self.latest, self.moved = stamp, True
         return True
 

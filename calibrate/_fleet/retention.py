@@ -7,8 +7,6 @@ MOST_SNAPSHOTS = 32  # a year of them is then spaced by a factor of about 1.5 in
 MOST_REGIMES = 32
 MOST_EVENTS = 1000
 _RUNS_KEPT = 8  # the last snapshot of a run is a finished calibration
-# A state folder restored from a backup counts again from where it was. Messages are never reordered by this much.
-_RESTORED_AFTER_S = 3600.0
 
 
 class Stamp(NamedTuple):
@@ -19,12 +17,16 @@ class Stamp(NamedTuple):
     run: str
 
 
-def supersedes(new: Stamp, latest: Stamp | None, connected_run: str | None) -> bool:
-    """Within a run the sequence decides. Between runs the clock does, unless the broker says which one is live."""
+def supersedes(new: Stamp, latest: Stamp | None, connected_run: str | None, is_news: bool) -> bool:
+    """Within a run the sequence decides. Between runs the clock does, unless the broker says which one is live.
+
+    A state folder restored from a backup counts again from where it was: so a later snapshot that `is_news` from its
+    own daemon wins too.
+    """
     if latest is None:
         return True
     if new.run == latest.run:
-        return new.sequence > latest.sequence or new.made_unix_s > latest.made_unix_s + _RESTORED_AFTER_S
+        return new.sequence > latest.sequence or (is_news and new.made_unix_s > latest.made_unix_s)
     return new > latest or new.run == connected_run
 
 

@@ -1,4 +1,4 @@
--- Version 1. The same text makes the tables in SQLite and PostgreSQL; only the types in braces differ.
+-- Version 1; schema_2.sql follows it. The same text makes the tables in SQLite and PostgreSQL; only the types in braces differ.
 
 CREATE TABLE ogmm_meta (
     schema_version INTEGER NOT NULL,

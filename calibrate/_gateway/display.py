@@ -1,6 +1,7 @@
 """Health in words, and the live table on a terminal."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -45,7 +46,7 @@ def live_table(sensors: Sequence[Sensor]) -> Iterator[Callable[[], None]]:
         if time.monotonic() - drawn_s >= _REDRAW_EVERY_S:
             drawn_s = time.monotonic()
             with contextlib.suppress(OSError):  # the terminal has gone, and SIGHUP is on its way
-                live.update(Group(*(part for sensor in sensors for part in _sensor_view(sensor))), refresh=True)
+                live.update(screen(sensors, live.console), refresh=True)
 
     live = Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
     live.start()
@@ -56,27 +57,72 @@ def live_table(sensors: Sequence[Sensor]) -> Iterator[Callable[[], None]]:
             live.stop()
 
 
+def screen(sensors: Sequence[Sensor], console: Console) -> Group:
+    """Every sensor's table if they all fit, and otherwise one line for each."""
+    whole = Group(*(part for sensor in sensors for part in _sensor_view(sensor)))
+    if len(console.render_lines(whole, console.options)) < console.height:
+        return whole
+    return Group(*map(_sensor_line, sensors), Text("Ctrl-C stops", "dim"))
+
+
+def _sensor_line(sensor: Sensor) -> Text:
+    health = sensor.health
+    news = Text(phrases.printable(health.problem), "yellow") if health.problem else _readiness(sensor.estimates.latest)
+    line = Text.assemble(_name(sensor), f"  {health.state}  {numerals.clock(health.recorded_s)}  ", news)
+    line.no_wrap, line.overflow = True, "ellipsis"
+    return line
+
+
 def _sensor_view(sensor: Sensor) -> Iterator[RenderableType]:
     health, result = sensor.health, sensor.estimates.latest
-    name = phrases.printable(sensor.options.name or sensor.options.port)
-    recorded = f"{health.samples:,} samples, {numerals.clock(sensor.state.recorded_s)}"
+    recorded = f"{health.samples:,} samples, {numerals.clock(health.recorded_s)}"
     rate = f" at {numerals.rate(result.rate_hz)}" if result else ""
-    yield Text.assemble("\n", (name, "bold"), f"  {health.state}  {recorded}{rate}  ", ("Ctrl-C stops", "dim"))
+    yield Text.assemble("\n", _name(sensor), f"  {health.state}  {recorded}{rate}  ", ("Ctrl-C stops", "dim"))
     if result:
+        yield _readiness(result)
         yield _estimates(result, sensor.options.goal)
         if left_out := phrases.left_out(result):
             yield Text(left_out)
     yield from health_lines(health)
 
 
+def _name(sensor: Sensor) -> Text:
+    return Text(phrases.printable(sensor.options.name or sensor.options.port), "bold")
+
+
+def _readiness(result: NoiseResult | None) -> Text:
+    """Of the axis that is furthest from ready."""
+    if not (result and result.channels):
+        return Text()
+    if not (unready := {axis: one for axis, one in result.channels.items() if not one.ready}):
+        return Text("Ready for a filter.", STATUS_STYLES["good"])
+    for status in ("refused", "caution"):
+        for axis, channel in unready.items():
+            if channel.readiness and channel.readiness.status == status:
+                return Text(phrases.printable(f"Not ready. {axis}: {channel.readiness.reason}"), STATUS_STYLES[status])
+    wait_s = max((one.drift.time_needed_s for one in unready.values() if one.drift), default=0.0)
+    when = f"ready in about {numerals.duration(wait_s)}" if 0 < wait_s < math.inf else "keep recording"
+    return Text(f"Not ready for a filter yet: {when}.", STATUS_STYLES["incomplete"])
+
+
 def _estimates(result: NoiseResult, goal: Goal) -> Table:
-    table = Table("", "noise density", "", "random walk", "", f"to ±{numerals.percent(goal.target)}", "", box=None)
+    """Its second column is how far each axis is from the goal."""
+    first = f"to ±{numerals.percent(goal.precision)}" if goal.precision else "ready"
+    table = Table("", first, "noise density", "", "random walk", "", "", box=None)
     table.pad_edge, table.collapse_padding = False, True
     for axis, channel in result.channels.items():
         cells = [cell for term in _TERMS for cell in _term_cells(channel, term)]
-        verdict = Text(channel.verdict.status, STATUS_STYLES[channel.verdict.status])
-        table.add_row(axis, *map(Text, cells), _time_left(channel, goal), verdict)
+        status = channel.verdict.status
+        verdict = Text(status if goal.precision or status in ("caution", "refused") else "", STATUS_STYLES[status])
+        table.add_row(
+            axis, _time_left(channel, goal) if goal.precision else _ready(channel), *map(Text, cells), verdict
+        )
     return table
+
+
+def _ready(channel: ChannelResult) -> str:
+    wait_s = channel.drift.time_needed_s if channel.drift else 0.0
+    return "yes" if channel.ready else f"in {numerals.duration(wait_s)}" if 0 < wait_s < math.inf else "no"
 
 
 def _term_cells(channel: ChannelResult, term: str) -> tuple[str, str]:

@@ -21,14 +21,18 @@ class Estimates:
         self._samples = 0
         self._solved_s, self._rest_s = -math.inf, _SOONEST_S
 
-    def refresh(self, device: Device, flowing: bool) -> bool:
-        """Whether `latest` is new."""
+    def are_due(self, device: Device, flowing: bool) -> bool:
         age_s = time.monotonic() - self._solved_s
         if device.samples == self._samples or age_s < self._rest_s:
             return False
-        if flowing and device.samples < _GROWTH * self._samples and age_s < _LATEST_S:
-            return False
+        return not flowing or device.samples >= _GROWTH * self._samples or age_s >= _LATEST_S
+
+    def expire(self) -> None:
+        """What the input shows has changed, and the verdicts with it."""
+        self._samples = 0
+
+    def refresh(self, device: Device) -> NoiseResult:
         started_s = time.thread_time()
         self.latest, self._samples = device.result(), device.samples
         self._solved_s, self._rest_s = time.monotonic(), max(_SOONEST_S, _REST * (time.thread_time() - started_s))
-        return True
+        return self.latest

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from calibrate._common import numerals
-from calibrate._noise.result import TARGET_PRECISION, ChannelResult, NoiseEstimate, NoiseResult
+from calibrate._noise.result import READY_PRECISION, TARGET_PRECISION, ChannelResult, NoiseEstimate, NoiseResult
 from calibrate._report import units
 
 _TERMS = ("noise_density", "random_walk")
@@ -15,10 +15,32 @@ class Goal:
     precision: float | None = None  # relative half-width wanted of N and K
     max_duration_s: float = math.inf
     max_samples: int | None = None
+    ready: bool = False  # instead of a precision
+
+    @property
+    def needs_results(self) -> bool:
+        return self.ready or self.precision is not None
 
     def is_met(self, result: NoiseResult) -> bool:
-        """Whether N and K are precise enough on every axis that can be fitted, there being at least one."""
-        return self.precision is not None and bool(_fitted(result)) and not any(self._lacking(result).values())
+        """Whether every axis that can be fitted, there being at least one, is ready or has N and K precise enough."""
+        if not (self.needs_results and (fitted := _fitted(result))):
+            return False
+        if self.ready:
+            return all(channel.ready for channel in fitted.values())
+        return not any(self._lacking(result).values())
+
+    def obstacles(self, result: NoiseResult) -> list[str]:
+        """What keeps `--until ready` waiting although enough has been recorded."""
+        if not self.ready:
+            return []
+        return [
+            f"not ready, though enough is recorded: {channel.verdict.reason} {channel.verdict.next_step}"
+            for channel in _fitted(result).values()
+            if channel.verdict.status == "caution"
+            and not channel.ready
+            and channel.drift
+            and channel.drift.precision <= READY_PRECISION
+        ]
 
     def time_left_s(self, channel: ChannelResult) -> float | None:
         """Further recording until N and K are precise enough; only a lower bound while one is unresolved."""
@@ -29,9 +51,11 @@ class Goal:
 
     def shortfall(self, result: NoiseResult, recorded_s: float) -> list[str]:
         """In words, what `--until` asked for and did not get."""
+        sentences, recorded = [], numerals.duration(recorded_s)
+        if self.ready and (unready := [axis for axis, channel in _fitted(result).items() if not channel.ready]):
+            return [f"The run ended after {recorded}, before {' '.join(unready)} became ready."]
         if self.precision is None:
             return []
-        sentences, recorded = [], numerals.duration(recorded_s)
         for term, channels in self._lacking(result).items():
             name, axes = units.NOISE_TERMS[term], channels.items()
             if unresolved := [axis for axis, channel in axes if not getattr(channel, term).resolved]:

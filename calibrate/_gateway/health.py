@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from edge_ogmm import codec
 
@@ -39,7 +40,10 @@ class Health:
     reconnects: int = 0
     checkpoint_failures: int = 0
     longest_pause_s: float = 0.0  # the longest that received bytes waited to be decoded
-    upstream: dict[str, object] | None = None  # the sender's own account
+    upstream: dict[str, Any] | None = None  # the sender's own account
+    faults: Sequence[str] = ()  # the codes of what the last minutes show; `problem` has their words
+    recorded_s: float = 0.0  # across restarts, and without outages
+    daemon: str | None = None  # random, and new at each start: a copied state folder has its original's run
 
     def scalars(self) -> dict[str, object]:
         """The flat form that a snapshot carries."""
@@ -59,7 +63,8 @@ def read(folder: Path) -> Health | None:
     """None when the record is missing or damaged."""
     for _ in range(_READ_ATTEMPTS):
         try:
-            _, fields = codec.unpack((folder / _FILE).read_bytes(), _KIND, _VERSION, _MAX_BYTES)
+            with (folder / _FILE).open("rb") as file:
+                _, fields = codec.unpack(file.read(_MAX_BYTES + 1), _KIND, _VERSION, _MAX_BYTES)
         except OSError:
             return None
         except codec.FormatError:

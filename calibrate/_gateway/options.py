@@ -21,3 +21,4 @@ class SensorOptions:
     state: Path | None = None
     record: Path | None = None
     wait: bool = False
+    heartbeat: bool = False

@@ -5,6 +5,7 @@ import logging
 import math
 import re
 import time
+import uuid
 from collections.abc import Iterable
 
 from calibrate._common import numerals
@@ -17,6 +18,7 @@ from calibrate._gateway.state import SensorState
 from calibrate._gateway.uplink.sender import Sender
 from calibrate._noise.result import NoiseResult
 from firmware_bridge import Block
+from firmware_bridge.inputs import InputFinding
 from firmware_bridge.ports import Outage
 
 # How stale `status` may be about health, and how late an event may be logged.
@@ -34,10 +36,12 @@ class Sensor:
         self.state = SensorState(options.state, options.settings, self.log)
         self.estimates = Estimates()
         self.save_problem: str | None = None
-        last_s = self.state.last_sample_unix_s  # a gateway with no battery clock may boot into the past
-        self.source = PortSource(options, self.log, last_s and time.monotonic() - max(time.time() - last_s, 0.0))
-        self._solves = watched or options.goal.precision is not None
-        self._started_s, self._started_unix_s = time.monotonic(), time.time()
+        self._started_s, self._daemon = time.monotonic(), uuid.uuid4().hex[:8]
+        since_s = self.state.since_last_sample_s()
+        last_sample_s = None if since_s is None else self._started_s - since_s
+        self.source = PortSource(options, self.log, last_sample_s, self.state.header)
+        self._solves = watched or options.goal.needs_results
+        self._faults: tuple[InputFinding, ...] = ()  # as last logged
         self._deadline_s = self._started_s + options.goal.max_duration_s - self.state.recorded_s
         self._next_checkpoint_s = self._started_s + options.checkpoint_every_s
         self._next_health_s = -math.inf
@@ -57,7 +61,7 @@ class Sensor:
         """Whether the goal is reached."""
         self._absorb(self.source.poll())
         now = time.monotonic()
-        if now >= self._next_checkpoint_s:
+        if self._note_faults() or now >= self._next_checkpoint_s:
             self._next_checkpoint_s = now + self.options.checkpoint_every_s
             self._checkpoint()
         told, self.health = self.health, self._health()
@@ -65,9 +69,12 @@ class Sensor:
             self._tell()
         if self._is_full() or (now >= self._deadline_s and not self.source.is_behind):
             return True
-        if not self._solves or not self.estimates.refresh(self.state.device, self.source.state == "sampling"):
+        if not (self._solves and self.estimates.are_due(self.state.device, self.source.state == "sampling")):
             return False
-        return self.estimates.latest is not None and self.options.goal.is_met(self.estimates.latest)
+        self._describe_input()
+        result = self.estimates.refresh(self.state.device)
+        self._warn_once(self.options.goal.obstacles(result))
+        return self.options.goal.is_met(result)
 
     def drain(self) -> None:
         """Absorb all that was read before the stop."""
@@ -93,7 +100,7 @@ class Sensor:
     def _absorb(self, items: Iterable[Block | Outage]) -> None:
         for item in items:
             if isinstance(item, Outage):
-                self.state.device.outage(item.seconds)
+                self.state.note_outage(item.seconds)
             elif room := self._room(item):
                 self._absorb_block(_first(item, room))
             if self._is_full():
@@ -103,9 +110,9 @@ class Sensor:
         try:
             self.state.absorb(block)
         except StateMismatchError as error:
-            if not self.options.wait:
+            if not ((sharing := self.source.sharing()) or self.options.wait):
                 raise
-            self.source.refuse(error)  # left unattended, we wait for the right sensor to come back
+            self.source.refuse(sharing or error)  # we wait for the right samples to come back
             return
         if (arrived_s := self.source.link.last_sample_s) is not None:
             self.state.last_sample_unix_s = time.time() - (time.monotonic() - arrived_s)
@@ -120,6 +127,19 @@ class Sensor:
         goal = self.options.goal
         enough_samples = self.state.device.samples >= (goal.max_samples or math.inf)
         return enough_samples or self.state.recorded_s >= goal.max_duration_s - _ROUNDING_S
+
+    def _note_faults(self) -> bool:
+        """Whether they have changed, which `status` and upstream should learn at once."""
+        before, self._faults = self._faults, self.state.watcher.findings
+        if before == self._faults:
+            return False
+        self.estimates.expire()
+        for fault in self._faults:
+            if fault not in before:
+                self.log.warning("%s", _in_words(fault))
+        if not self._faults:
+            self.log.info("the samples are as usual again")
+        return True
 
     def _checkpoint(self) -> None:
         self._describe_input()
@@ -157,7 +177,8 @@ class Sensor:
             warnings.append(
                 f"{self.state.overflow_bytes:,} bytes came faster than they could be decoded and were lost."
             )
-        self.state.device.input = description | {"port": self.options.port, "warnings": warnings}
+        self.state.header = self.source.link.header
+        self.state.describe_input(description | {"port": self.options.port, "warnings": warnings})
 
     def _tell(self) -> None:
         """Bring the health record and the log up to date."""
@@ -169,22 +190,31 @@ class Sensor:
             if index > self._last_event and not self._stopped:
                 self._last_event = index
                 self.log.warning("%s at %s: %s", event.kind, numerals.clock(event.start_s), event.reason)
+        self._describe_input()  # before a break takes the reader's doubts with it
         # Hours later, in the result, is too late to learn of a wrong rate.
-        for warning in (self.source.link.describe() or {}).get("warnings", ()):
+        self._warn_once((self.source.link.describe() or {}).get("warnings", ()))
+
+    def _warn_once(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
             if (wording := _NUMBER.sub("", warning)) not in self._warned:  # its figures move as the recording grows
                 self._warned.add(wording)
                 self.log.warning("%s", warning)
 
     def _health(self) -> health.Health:
-        source = self.source
-        problems = (source.problem, self.save_problem, source.recorder.problem if source.recorder else None)
+        source, faults, now_unix_s = self.source, self.state.watcher.findings, time.time()
+        problems = (
+            source.problem,
+            *map(_in_words, faults),
+            self.save_problem,
+            source.recorder.problem if source.recorder else None,
+        )
         return health.Health(
             state="stopped" if self._stopped else source.state,
             problem="; ".join(filter(None, problems)) or None,
             samples=self.state.device.samples,
             sequence=self.state.sequence,
-            started_unix_s=self._started_unix_s,
-            updated_unix_s=time.time(),
+            started_unix_s=now_unix_s - (time.monotonic() - self._started_s),  # the clock may have been set since
+            updated_unix_s=now_unix_s,
             last_sample_unix_s=self.state.last_sample_unix_s,
             checkpoint_unix_s=self.state.saved_unix_s,
             received_bytes=source.received_bytes,
@@ -194,7 +224,14 @@ class Sensor:
             checkpoint_failures=self._checkpoint_failures,
             longest_pause_s=source.longest_pause_s,
             upstream=self._sender.health() if self._sender else None,
+            faults=[fault.code for fault in faults],
+            recorded_s=self.state.recorded_s,
+            daemon=self._daemon,
         )
+
+
+def _in_words(fault: InputFinding) -> str:
+    return f"{' '.join(fault.channels)}: {fault.reason} {fault.next_step}"
 
 
 def _first(block: Block, count: int) -> Block:

@@ -20,7 +20,7 @@ class Service:
         self.failed: list[Sensor] = []
         self._running = list(sensors)
 
-    def run(self, after_turn: Callable[[], None] = lambda: None) -> None:
+    def run(self, chores: Sequence[Callable[[], None]] = ()) -> None:
         """A sensor that fails is logged and stopped, and the others go on. Each is checkpointed, come what may."""
         notifier = Notifier()
         with self._catching_signals():
@@ -34,7 +34,8 @@ class Service:
                     for sensor in list(self._running):
                         self._turn(sensor)
                     notifier.progress()
-                    after_turn()
+                    for chore in chores:
+                        chore()
             finally:
                 notifier.stopping()
                 for sensor in self._running:

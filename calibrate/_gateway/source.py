@@ -1,7 +1,9 @@
 """A port as a stream of blocks that outlives unplugging, resets and silence, and says what is wrong with it."""
 
 import contextlib
+import dataclasses
 import logging
+import math
 import time
 from collections.abc import Iterator
 
@@ -9,7 +11,21 @@ from calibrate._gateway.health import PortState
 from calibrate._gateway.options import SensorOptions
 from calibrate._gateway.recorder import Recorder
 from firmware_bridge import Block, InputError
-from firmware_bridge.ports import SILENT_S, Closed, Data, Link, Opened, Outage, Overflow, PortError, PortReader, Silence
+from firmware_bridge.ports import (
+    SILENT_S,
+    Closed,
+    Data,
+    Link,
+    Opened,
+    Outage,
+    Overflow,
+    PortError,
+    PortReader,
+    SharedPortError,
+    Silence,
+    sharing_problem,
+    silence_advice,
+)
 
 # A backlog is worked off in pieces this large and for this long, so that checkpoints and other sensors get their turn.
 _PIECE_BYTES = 2**17
@@ -20,6 +36,8 @@ _QUIET_S = 0.5
 # are a fault once there are this many and SILENT_S has passed, or after this long however few they are.
 _FRUITLESS_BYTES = 2048
 _FRUITLESS_S = 20.0
+# For this long after another reader was caught, it is the likely cause of samples that do not fit the state.
+_SHARED_S = 60.0
 _UNUSABLE = ("undecodable", "refused")  # states that only a block of samples ends
 
 Items = Iterator[Block | Outage]
@@ -28,8 +46,10 @@ Items = Iterator[Block | Outage]
 class PortSource:
     """Until it has worked once, a fault is the user's mistake and is raised, unless they asked to wait."""
 
-    def __init__(self, options: SensorOptions, log: logging.LoggerAdapter, last_sample_s: float | None) -> None:
-        self.link = Link(options.input, last_sample_s)
+    def __init__(
+        self, options: SensorOptions, log: logging.LoggerAdapter, last_sample_s: float | None, header: tuple[str, ...]
+    ) -> None:
+        self.link = Link(dataclasses.replace(options.input, header=header), last_sample_s)
         self.recorder = Recorder(options.record) if options.record else None
         self.state: PortState = "waiting"
         self.problem: str | None = None
@@ -37,7 +57,8 @@ class PortSource:
         self.connections = self.received_bytes = self.overflow_bytes = 0
         self.longest_pause_s = 0.0
         self._options, self._log = options, log
-        self._reader = PortReader(options.port, options.baud)
+        self._reader = PortReader(options.port, options.baud, options.heartbeat)
+        self._shared_s = -math.inf
         self._has_worked = False
         self._heard_s: float | None = None  # None once the quiet after these bytes has been dealt with
         self._fruitless_bytes, self._fruitless_since_s = 0, 0.0  # those since the last sample
@@ -82,7 +103,11 @@ class PortSource:
         except InputError as error:
             self._on_unintelligible(error)
 
-    def refuse(self, reason: Exception) -> None:
+    def sharing(self) -> str | None:
+        """The message about another reader of the port, if there is one or one was caught lately."""
+        return sharing_problem(self._options.port, is_certain=time.monotonic() - self._shared_s < _SHARED_S)
+
+    def refuse(self, reason: Exception | str) -> None:
         """Drop the samples that are held, and judge the next ones afresh."""
         self.link.restart_clock()
         self.state, self.problem = "refused", str(reason)
@@ -128,10 +153,8 @@ class PortSource:
         elif self.state not in _UNUSABLE:
             yield from self._break()
             self.state = "silent"
-            self.problem = (
-                f"nothing is coming from {self._options.port}: "
-                "check the sensor's power and wiring, and that it is set to stream its output"
-            )
+            port = self._options.port
+            self.problem = f"nothing is coming from {port}: {silence_advice(port, self._options.heartbeat)}"
             self._log.warning("%s", self.problem)
 
     def _on_undecodable(self) -> Items:
@@ -161,6 +184,8 @@ class PortSource:
     def _on_closed(self, error: Exception) -> Items:
         if not isinstance(error, PortError) or not (self.connections or self._options.wait):
             raise error
+        if isinstance(error, SharedPortError):
+            self._shared_s = time.monotonic()
         yield from self._break()
         if (self.state, self.problem) != ("disconnected", str(error)):
             self._log.warning("%s", error)

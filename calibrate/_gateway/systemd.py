@@ -1,13 +1,10 @@
-"""The unit file, and readiness and the watchdog by the notification protocol. Outside systemd nothing is sent."""
+"""Readiness and the watchdog, by systemd's notification protocol. Outside systemd nothing is sent."""
 
 import contextlib
-import json
 import math
 import os
 import socket
-import sys
 import time
-from pathlib import Path
 
 # Several signs of life in each period, so that one slow turn of the loop does not get us killed.
 _BEATS_PER_PERIOD = 4
@@ -38,17 +35,3 @@ class Notifier:
         if self._address:
             with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
-
-
-def unit_file(config: Path) -> str:
-    """The packaged unit, made to start this installation with this configuration."""
-    template = Path(__file__).with_name("edge-ogmm.service").read_text(encoding="utf-8")
-    ours = (
-        f"ExecStart={_quoted(sys.executable)} -m calibrate run --config {_quoted(config.resolve()).replace('$', '$$')}"
-    )
-    return template.replace("ExecStart=/usr/local/bin/edge-ogmm run --config /etc/edge-ogmm.toml", ours)
-
-
-def _quoted(path: str | Path) -> str:
-    """One word of a unit's command line: its escapes are C's, like JSON's, and % starts a specifier."""
-    return json.dumps(str(path), ensure_ascii=False).replace("%", "%%")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 PASSWORD_VARIABLE = "EDGE_OGMM_MQTT_PASSWORD"
-SENSOR_TYPE = "sensor_type"  # its key in a snapshot's health
+SENSOR_TYPE, DUPLICATE = "sensor_type", "duplicate"  # what the sender adds to a snapshot's health
 # A name is one level of a topic and one folder, so it has no '/', '+' or '#', and does not begin with a dot.
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -70,9 +70,13 @@ def checked_name(name: str, flag: str) -> str:
     return name
 
 
+def is_url(text: str) -> bool:
+    return bool(_MEANT_AS_URL.match(text))
+
+
 def parse(text: str, args: argparse.Namespace, default_user: str | None = None) -> Broker | Path:
     """Reads the credentials' files, and touches no network."""
-    if _MEANT_AS_URL.match(text):
+    if is_url(text):
         return _broker(text, args, default_user)
     refuse_credentials(args)
     if not text or os.path.isfile(text):

@@ -61,6 +61,7 @@ class Connection:
     ) -> None:
         """The broker keeps subscriptions, and queues their messages, for `session_s` after the connection ends."""
         self._broker = broker
+        self.is_resumed = False  # the broker had kept our session
         self._accepted = False
         self._ended: str | None = None
         self._answers: dict[int, ReasonCode] = {}  # by packet number; 0 is the answer to CONNECT
@@ -123,7 +124,7 @@ class Connection:
             client.username_pw_set(self._broker.username, self._broker.password)  # type: ignore[arg-type]
         if self._broker.tls:
             client.tls_set_context(self._broker.tls)
-        client.on_connect = lambda _client, _data, _flags, answer, _more: self._answers.update({0: answer})
+        client.on_connect = self._note_start
         client.on_publish = lambda _client, _data, number, answer, _more: self._answers.update({number: answer})
         client.on_subscribe = client.on_unsubscribe = self._note_first_answer
         client.on_message = lambda _client, _data, message: self._inbox.append(message)
@@ -173,6 +174,9 @@ class Connection:
             raise UpstreamError(f"the connection to {self._broker} was lost{self._ended or ''}; {hint}")
         need = "a client certificate (--mqtt-cert) that it trusts" if self._broker.tls else "mqtts://"
         raise UpstreamError(f"{self._broker} closed the connection at once: it may need {need}")
+
+    def _note_start(self, _client: Client, _data: Any, flags: Any, answer: ReasonCode, _more: Any) -> None:
+        self._answers[0], self.is_resumed = answer, flags.session_present
 
     def _note_first_answer(self, _client: Client, _data: Any, number: int, answers: list[ReasonCode], _: Any) -> None:
         self._answers[number] = answers[0]

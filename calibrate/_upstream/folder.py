@@ -15,11 +15,12 @@ from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT
 
 # In the order of their worth. With 4 KiB blocks they take 4.5 MiB of disk at most.
 MOST_FILES = {SNAPSHOT: 1, REGIME: 64, EVENT: 1000}
+LATEST_ONLY = (SNAPSHOT,)  # each is cumulative, and replaces the one before
 _SUFFIX = ".msgpack"
 
 
 def file_name(kind: str, run: str = "", number: int = 0) -> str:
-    return (kind if kind == SNAPSHOT else f"{kind}-{run}-{number:06}") + _SUFFIX
+    return (kind if kind in LATEST_ONLY else f"{kind}-{run}-{number:06}") + _SUFFIX
 
 
 def kind_of(name: str) -> str:

@@ -38,6 +38,8 @@ class SnapshotMessage:
     created_unix_s: float
     samples: int
     payload: bytes
+    daemon: str = ""  # which start of which daemon made it; empty if it does not say
+    is_last: bool = False  # that daemon has stopped
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class StatusMessage:
     sequence: int  # when the daemon started
     connection: int  # counted from then
     online: bool
+    daemon: str = ""  # as in its health; the first release did not send it
 
     def dump(self) -> bytes:
         return codec.pack(STATUS, _VERSION, vars(self))
@@ -89,9 +92,10 @@ def checked(parcel: Parcel) -> UpstreamMessage:
 
 def _snapshot(parcel: Parcel) -> UpstreamMessage:
     one = Snapshot.load(parcel.payload)
-    return SnapshotMessage(
-        one.device, parcel.kind, one.run, one.sequence, one.created_unix_s, one.samples, parcel.payload
-    )
+    # The first release named no daemon, but the time at which each started tells them apart as well.
+    daemon = _daemon(one.health.get("daemon") or one.health.get("started_unix_s"))
+    key, is_last = (one.device, parcel.kind, one.run, one.sequence), one.health.get("state") == "stopped"
+    return SnapshotMessage(*key, one.created_unix_s, one.samples, parcel.payload, daemon, is_last)
 
 
 def _event(parcel: Parcel) -> UpstreamMessage:
@@ -111,9 +115,12 @@ def _event(parcel: Parcel) -> UpstreamMessage:
 
 def _status(parcel: Parcel) -> UpstreamMessage:
     content = _content(parcel, "sequence", "connection")
-    return StatusMessage(
-        content["device"], content["run"], content["sequence"], content["connection"], bool(content["online"])
-    )
+    key = content["device"], content["run"], content["sequence"], content["connection"]
+    return StatusMessage(*key, bool(content["online"]), _daemon(content.get("daemon")))
+
+
+def _daemon(mark: object) -> str:
+    return str(mark) if mark and NAME.fullmatch(str(mark)) else ""
 
 
 def _content(parcel: Parcel, *counts: str) -> Any:

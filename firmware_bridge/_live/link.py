@@ -40,6 +40,7 @@ class Link:
 
     def __init__(self, options: InputOptions, last_sample_s: float | None = None) -> None:
         self.last_sample_s = last_sample_s  # when the decoder last gave one
+        self.header = options.header  # the latest that a text stream printed
         self._options = options
         self._decoder, self._pipeline = make_decoder(options), Pipeline(options)
         self._cadences: dict[tuple[str, ...], RateWatch] = defaultdict(RateWatch)
@@ -61,7 +62,7 @@ class Link:
         self._bytes_were_lost, self._line_is_open = False, not data.endswith((b"\n", b"\r"))
         items = []
         for raw in raws:
-            self._is_text = raw.layout.format == "text"
+            self._is_text, self.header = raw.layout.format == "text", raw.layout.header or self.header
             if (row := self._cadences[raw.layout.channels].change_in(raw)) is not None:
                 # A new clock measures the new rate, so that the engine can refuse it.
                 items += self._condition(rows(raw, slice(row)), first_s, last_s) + self.flush()
@@ -89,7 +90,7 @@ class Link:
     def forget(self) -> None:
         """Recognise the stream afresh: it may be another device's by now."""
         self._earlier = self.losses
-        self._decoder = make_decoder(self._options)
+        self._decoder = make_decoder(dataclasses.replace(self._options, header=self.header))
 
     def advice(self) -> str | None:
         return self._decoder.advice()

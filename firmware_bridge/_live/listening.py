@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from firmware_bridge._live.link import Link, Outage, load_parser
+from firmware_bridge._live.port import silence_advice
 from firmware_bridge._live.reader import Closed, Data, Opened, Overflow, PortReader
 from firmware_bridge._samples import Block, InputError, InputOptions
 
@@ -84,6 +85,6 @@ class Listening:
 
     def _why_no_samples(self, waited_s: float) -> str:
         if not self._received:
-            return f"{self._url} sent nothing in {waited_s:g} s: check the wiring, and that the device is streaming"
+            return f"{self._url} sent nothing in {waited_s:g} s: {silence_advice(self._url)}"
         remedy = f"check --baud (now {self._baud}), or listen for a longer --duration"
         return f"{self._url}: {self._link.advice() or f'{self._received} bytes held no samples: {remedy}'}"

@@ -1,4 +1,4 @@
-"""A serial port that is only read, with failures put in terms of their likely physical cause."""
+"""A serial port that is read, with failures put in terms of their likely physical cause."""
 
 import contextlib
 import errno
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import serial
 
+from firmware_bridge._live.sharing import other_readers, set_exclusive, sharing_problem
 from firmware_bridge._samples import InputError
 
 WAIT_S = 0.1  # the longest that a read waits, so that its thread notices a stop promptly
@@ -25,6 +26,10 @@ class PortError(InputError):
         self.missing = missing
 
 
+class SharedPortError(PortError):
+    """Another program is taking bytes from the port."""
+
+
 class Port:
     """An open port. Use it from one thread."""
 
@@ -37,28 +42,47 @@ class Port:
             self._descriptor = None
         else:
             link.timeout = 0
+            set_exclusive(url, self._descriptor, True)
 
     def read(self) -> bytes:
         """The bytes that have arrived, or b"" after about 0.1 s without any."""
         try:
-            return self._take()
+            if (content := self._take()) is not None:
+                return content
         except Exception as error:  # unplugging raises SerialException, OSError or termios.error, by driver
-            # While this handle stays open, the device would come back under another name.
-            self.close()
-            raise PortError(f"{self._url} went away: was it unplugged or switched off? ({error})", True) from error
+            if not self._is_attached():
+                self.close()  # while this handle stays open, the device would come back under another name
+                raise PortError(f"{self._url} went away: was it unplugged or switched off? ({error})", True) from error
+        self.close()
+        raise SharedPortError(str(sharing_problem(self._url, is_certain=True)))
+
+    def offer(self, content: bytes) -> None:
+        """Send a few bytes if the port takes them now. If it has gone, the next read says so."""
+        with contextlib.suppress(OSError):
+            if self._descriptor is None:
+                self._link.write(content)
+            else:
+                os.write(self._descriptor, content)  # pyserial would wait, or spin, on a device that reads nothing
 
     def close(self) -> None:
         """Release the port. It is safe to call this twice, or after the device has gone."""
+        if self._descriptor is not None and self._link.is_open:
+            set_exclusive(self._url, self._descriptor, False)
         with contextlib.suppress(OSError):
             self._link.close()
 
-    def _take(self) -> bytes:
+    def _is_attached(self) -> bool:
+        """A terminal whose device has gone no longer answers as one."""
+        return self._descriptor is not None and os.isatty(self._descriptor)
+
+    def _take(self) -> bytes | None:
+        """None if bytes had come, and someone else took them."""
         if self._descriptor is None:
             return self._link.read(max(1, self._link.in_waiting))  # type: ignore[attr-defined]
         # `in_waiting` is only 0 or 1 on a socket, so wait for the descriptor and take whatever it has.
         if not select.select([self._descriptor], [], [], WAIT_S)[0]:
             return b""
-        return self._link.read(LARGEST_READ)
+        return self._link.read(LARGEST_READ) or (None if self._is_attached() else b"")
 
 
 def is_port(name: str) -> bool:
@@ -79,6 +103,14 @@ def open_port(url: str, baud: int) -> Port:
         raise _explain(url, baud, error) from error
 
 
+def silence_advice(url: str, heartbeat: bool = False) -> str:
+    """Why nothing comes from a port that is open."""
+    if problem := sharing_problem(url):
+        return problem
+    autopilot = "" if heartbeat else ". PX4 on USB waits for a heartbeat, which `edge-ogmm run --heartbeat` sends"
+    return f"check the sensor's power and wiring, and that it is set to stream its output{autopilot}"
+
+
 def _explain(url: str, baud: int, error: Exception) -> PortError:
     cause = error.__context__ if getattr(error, "errno", None) is None else error
     code = getattr(cause, "errno", None)
@@ -88,7 +120,8 @@ def _explain(url: str, baud: int, error: Exception) -> PortError:
             "and log in again"
         )
     if code in (errno.EAGAIN, errno.EBUSY):
-        return PortError(f"{url} is in use by another program, such as a serial monitor or a second daemon: close it")
+        who = " and ".join(other_readers(url)) or "another program, such as a serial monitor or a second daemon"
+        return PortError(f"{url} is in use by {who}: close it")
     if "://" in url:
         if isinstance(cause, OSError) and not isinstance(cause, serial.SerialException):
             return PortError(f"cannot reach {url}: {cause}. Check the address and that its server is running", True)

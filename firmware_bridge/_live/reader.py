@@ -1,11 +1,14 @@
 """A thread that does nothing but keep a port open and read it, and the bounded queue that it fills."""
 
+import math
 import threading
 import time
 from collections import deque
 from dataclasses import dataclass
 
-from firmware_bridge._live.port import PortError, open_port
+from firmware_bridge._live.heartbeat import HEARTBEAT_EVERY_S, heartbeat_maker
+from firmware_bridge._live.port import PortError, SharedPortError, open_port
+from firmware_bridge._live.sharing import other_readers
 
 # Three minutes of a full 921,600 baud line: longer than any stall of an SD card or of the solver.
 QUEUE_BYTES = 16 * 2**20
@@ -94,9 +97,12 @@ def _cost(entry: InboxEntry) -> int:
 
 
 class PortReader:
-    def __init__(self, url: str, baud: int) -> None:
+    """It writes nothing to the port, but MAVLink's `heartbeat` if asked to."""
+
+    def __init__(self, url: str, baud: int, heartbeat: bool = False) -> None:
         self.inbox = Inbox()
         self._url, self._baud = url, baud
+        self._heartbeat = heartbeat_maker() if heartbeat else None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
 
@@ -116,15 +122,20 @@ class PortReader:
                 self.inbox.put(Closed(error))
                 if not isinstance(error, PortError):
                     return
-                self._stopping.wait(_REOPEN_AFTER_S)
+                while not self._stopping.wait(_REOPEN_AFTER_S):
+                    if not (isinstance(error, SharedPortError) and other_readers(self._url)):
+                        break
 
     def _read_while_open(self) -> None:
         port = open_port(self._url, self._baud)
         try:
             self.inbox.put(Opened())
-            heard_s, silent = time.monotonic(), False
+            heard_s, silent, beaten_s = time.monotonic(), False, -math.inf
             while time.monotonic() - heard_s < _REOPEN_SILENT_S:
                 last_read = self._stopping.is_set()  # one more read takes what has gathered
+                if self._heartbeat and time.monotonic() - beaten_s >= HEARTBEAT_EVERY_S:
+                    beaten_s = time.monotonic()
+                    port.offer(self._heartbeat())
                 if content := port.read():
                     heard_s, silent = time.monotonic(), False
                     self.inbox.put(Data(content, heard_s, heard_s))

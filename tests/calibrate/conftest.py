@@ -70,7 +70,9 @@ def collect(caplog):
 
         def run():
             with contextlib.closing(open_database(where, writable=True)) as database:
-                made.append(Collector(Subscription(gateways.broker_address(words), database.id, worker), database))
+                made.append(
+                    Collector(Subscription(gateways.broker_address(words), database.id, worker), database, worker)
+                )
                 made[0].run()
 
         (thread := threading.Thread(target=run, daemon=True)).start()

@@ -1,10 +1,12 @@
 """The queries of `fleet`."""
 
 import fnmatch
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from calibrate._common.errors import UsageError
+from calibrate._fleet import daemons, presence
 from calibrate._fleet.database import Database, marks
 from calibrate._noise.result import Event, NoiseResult
 from calibrate._noise.snapshot import Snapshot
@@ -13,6 +15,8 @@ from edge_ogmm.codec import reading
 
 _PAGE = 500  # devices read in one transaction, so that none is long and memory stays small
 _RUN_DIGITS = 8
+# A last will follows a device's last snapshot. One that is older than that by this much was outlived.
+_WILL_OUTLIVED_S = 60.0
 _COLUMNS = "s.device, s.kind, s.run, s.sequence, s.made_unix_s, s.received_unix_s, s.payload"
 
 
@@ -39,9 +43,13 @@ class StoredSnapshot:
 
 
 @dataclass(frozen=True)
-class StoredStatus:
-    online: bool
-    received_unix_s: float
+class Contact:
+    """What is known of a device beside its latest snapshot."""
+
+    made_unix_s: float  # of that snapshot
+    online: bool | None  # None when no broker has told us
+    told_unix_s: float
+    is_duplicate: bool
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class StoredEvent:
 class Archive:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._is_current = database.version > 1  # or it has only the tables of the first release
 
     def names(self, patterns: Sequence[str] = ()) -> list[str]:
         """The devices that have a snapshot and match any of the shell-style patterns; all of them, with none."""
@@ -65,7 +74,10 @@ class Archive:
             chosen.update(found)
         return sorted(chosen or names)
 
-    def latest(self, names: Sequence[str]) -> Iterator[tuple[StoredSnapshot, StoredStatus | None]]:
+    def latest(
+        self, names: Sequence[str], live_since_unix_s: float = math.inf
+    ) -> Iterator[tuple[StoredSnapshot, Contact]]:
+        """A daemon counts towards a duplicate if it has been heard since that time."""
         for start in range(0, len(names), _PAGE):
             page = names[start : start + _PAGE]
             query = f"""SELECT {_COLUMNS}, t.online, t.received_unix_s FROM ogmm_devices d
@@ -73,8 +85,18 @@ class Archive:
                     ON s.device = d.device AND s.kind = 'snapshot' AND s.run = d.run AND s.sequence = d.sequence
                 LEFT JOIN ogmm_status t ON t.device = d.device
                 WHERE d.device IN ({marks(page)}) ORDER BY d.device"""
-            for *row, online, heard_unix_s in self._read(query, *page):
-                yield StoredSnapshot(*row), None if online is None else StoredStatus(bool(online), heard_unix_s)
+            with self._database.transaction():
+                rows = self._database.run(query, page)
+                twins = daemons.duplicated(self._database, page, live_since_unix_s) if self._is_current else set()
+            for *row, online, told_unix_s in rows:
+                stored = StoredSnapshot(*row)
+                if online is not None:
+                    online = bool(online) or stored.received_unix_s > told_unix_s + _WILL_OUTLIVED_S
+                yield stored, Contact(stored.made_unix_s, online, told_unix_s or 0.0, stored.device in twins)
+
+    def collector_outage(self, now_unix_s: float, stale_after_s: float) -> presence.CollectorOutage | None:
+        with self._database.transaction():
+            return presence.outage(self._database, now_unix_s, stale_after_s) if self._is_current else None
 
     def history(self, name: str) -> list[StoredSnapshot]:
         """Snapshots and finished regimes, oldest first."""

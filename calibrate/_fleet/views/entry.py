@@ -1,31 +1,19 @@
 """A device's line in the fleet: the few numbers that are listed and compared, and its alarms."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from calibrate._common import numerals
 from calibrate._fleet.views import archive
+from calibrate._fleet.views.alarms import GRAVEST_FIRST, Alarm, brief, snapshot_alarms
 from calibrate._noise.result import Estimate, NoiseResult, Status
-from calibrate._report import phrases, units
+from calibrate._report import units
 from calibrate._upstream.address import NAME, SENSOR_TYPE
 from edge_ogmm.codec import FormatError
 
-# A last will follows a device's last snapshot. One that is older than that by this much was outlived.
-_WILL_OUTLIVED_S = 60.0
-_RECENT_CHANGE_S = 86400.0
-_LONGEST_TEXT = 200
 _NOTHING = NoiseResult(math.nan, 0, 0.0, {})
-
-
-@dataclass(frozen=True, slots=True)
-class Alarm:
-    """Field names are JSON keys."""
-
-    code: str
-    reason: str
-    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +47,7 @@ class Entry:
 
     @property
     def alarm_codes(self) -> list[str]:
-        return list(dict.fromkeys(alarm.code for alarm in self.alarms))
+        return sorted({alarm.code for alarm in self.alarms}, key=GRAVEST_FIRST.index)
 
     def worst(self, sensor: str, quantity: str) -> str:
         """The noisiest axis of a sensor, as text in datasheet units."""
@@ -82,9 +70,9 @@ def read_entry(stored: archive.StoredSnapshot, now_unix_s: float) -> tuple[Entry
     """With the alarms that the snapshot itself gives. One that cannot be read is an alarm, not an error."""
     try:
         snapshot, result = stored.open()
-        health, alarms = snapshot.health, [*_sensor_alarms(snapshot.health), *_result_alarms(result)]
+        health, alarms = snapshot.health, list(snapshot_alarms(snapshot.health, result))
     except FormatError as error:
-        result, health, alarms = _NOTHING, {}, [Alarm("unreadable", _brief(error))]
+        result, health, alarms = _NOTHING, {}, [Alarm("unreadable", brief(error))]
     axes = {
         name: Axis(channel.unit, channel.verdict.status, {key: getattr(channel, key) for key in units.QUANTITIES})
         for name, channel in result.channels.items()
@@ -100,47 +88,7 @@ def read_entry(stored: archive.StoredSnapshot, now_unix_s: float) -> tuple[Entry
         rate_hz=result.rate_hz,
         axes=axes,
         health=health,
-        input_format=_brief((result.input or {}).get("format") or "unnamed input"),
+        input_format=brief((result.input or {}).get("format") or "unnamed input"),
         alarms=alarms,
     )
     return entry, result
-
-
-def note_contact(
-    entry: Entry, stored: archive.StoredSnapshot, status: archive.StoredStatus | None, stale_after_s: float
-) -> None:
-    """Add what is known of a device from the broker and the clock."""
-    if status:
-        entry.online = status.online or stored.received_unix_s > status.received_unix_s + _WILL_OUTLIVED_S
-    if entry.health.get("state") == "stopped":
-        entry.alarms.insert(0, Alarm("stopped", "Its daemon was stopped."))
-        return
-    if entry.age_s > stale_after_s:
-        entry.alarms.insert(0, Alarm("stale", f"Its last snapshot is {numerals.duration(entry.age_s)} old."))
-    if entry.online is False:
-        entry.alarms.insert(0, Alarm("offline", "The broker has lost its connection to it."))
-
-
-def _sensor_alarms(health: Mapping[str, Any]) -> Iterator[Alarm]:
-    if problem := health.get("problem"):
-        yield Alarm("sensor", _brief(problem))
-    elif health.get("state") in ("silent", "undecodable"):
-        yield Alarm("sensor", f"Its port is {health['state']}.")
-
-
-def _result_alarms(result: NoiseResult) -> Iterator[Alarm]:
-    """One for each kind of finding, in the words of the first axis that has it."""
-    found: dict[tuple[str, str], tuple[str, list[str]]] = {}
-    for name, channel in result.channels.items():
-        if (verdict := channel.verdict).status in ("refused", "caution"):
-            found.setdefault((verdict.status, verdict.code), (verdict.reason, []))[1].append(name)
-    for (status, _), (reason, names) in found.items():
-        yield Alarm(status, reason, tuple(names))
-    changes = [event for event in result.events if event.kind == "change"]
-    if changes and 0 <= (ago_s := result.duration_s - changes[-1].start_s) < _RECENT_CHANGE_S:
-        reason = f"It changed {numerals.duration(ago_s)} before this snapshot: {_brief(changes[-1].reason)}"
-        yield Alarm("change", reason, tuple(map(_brief, changes[-1].channels)))
-
-
-def _brief(text: object) -> str:
-    return phrases.printable(str(text)[:_LONGEST_TEXT])

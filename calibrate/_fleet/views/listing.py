@@ -4,13 +4,17 @@ import csv
 import json
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+from calibrate._common.errors import UsageError
+from calibrate._fleet.presence import CollectorOutage
 from calibrate._fleet.views import peers
+from calibrate._fleet.views.alarms import GRAVEST_FIRST, contact_alarms
 from calibrate._fleet.views.archive import Archive
-from calibrate._fleet.views.entry import Entry, note_contact, read_entry
+from calibrate._fleet.views.attention import groups, is_wanted
+from calibrate._fleet.views.entry import Entry, read_entry
 from calibrate._noise.result import NoiseResult, plain
 from calibrate._report import units
 
@@ -23,6 +27,12 @@ class Fleet:
     entries: list[Entry]  # by name
     rejected: int
     now_unix_s: float
+    outage: CollectorOutage | None
+    filtered_out: int
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.outage is not None or any(entry.alarms for entry in self.entries)
 
 
 @dataclass(frozen=True)
@@ -33,29 +43,47 @@ class Survey:
     names: Sequence[str]
     stale_after_s: float
     track: Callable[[Iterable[Any]], Iterable[Any]] = iter
+    sensor_type: str | None = None
+    alarms: Collection[str] = ()  # as `attention.is_wanted` takes them; the peers are compared before this filter
 
-    def read(self, each: Callable[[NoiseResult], object] = lambda _: None) -> Fleet:
+    def read(self, each: Callable[[Entry, NoiseResult], object] = lambda *_: None) -> Fleet:
         """A whole result is ten times the size of an entry, so `each` sees it once and it is not kept."""
         now_unix_s, entries = time.time(), []
-        for stored, status in self.track(self.archive.latest(self.names)):
+        outage = self.archive.collector_outage(now_unix_s, self.stale_after_s)
+        for stored, contact in self.track(self.archive.latest(self.names, now_unix_s - self.stale_after_s)):
             entry, result = read_entry(stored, now_unix_s)
-            note_contact(entry, stored, status, self.stale_after_s)
-            entries.append(entry)
-            each(result)
+            if self.sensor_type in (None, entry.sensor_type):
+                entry.online = contact.online
+                entry.alarms += contact_alarms(entry.health, entry.age_s, contact, self.stale_after_s, outage)
+                entries.append(entry)
+                each(entry, result)
+        if self.sensor_type and not entries:
+            raise UsageError(f"no device has the sensor type {self.sensor_type!r}: `run --sensor-type` gives it one")
         peers.compare(entries)
-        return Fleet(entries, self.archive.rejected_count(), now_unix_s)
+        for entry in entries:
+            entry.alarms.sort(key=lambda alarm: GRAVEST_FIRST.index(alarm.code))
+        chosen = [one for one in entries if not self.alarms or any(is_wanted(a, self.alarms) for a in one.alarms)]
+        return Fleet(chosen, self.archive.rejected_count(), now_unix_s, outage, len(entries) - len(chosen))
 
 
-def write_json(survey: Survey, out: TextIO) -> None:
+def write_json(survey: Survey, out: TextIO) -> Fleet:
     """Alarms are known only once all devices are read, so the results wait in a temporary file."""
     with tempfile.TemporaryFile("w+", encoding="ascii") as results:
-        fleet = survey.read(lambda result: results.write(json.dumps(result.to_dict(), allow_nan=False) + "\n"))
+        fleet = survey.read(lambda entry, result: print(entry.name, _json(result), file=results))
         results.seek(0)
+        entries, separator = {entry.name: entry for entry in fleet.entries}, ""
         out.write('{"devices": {')
-        for index, (entry, result) in enumerate(zip(fleet.entries, results, strict=True)):
-            own = json.dumps(plain(_fleet_fields(entry)), allow_nan=False)
-            out.write(f"{', ' if index else ''}{json.dumps(entry.name)}: {own[:-1]}, {result.rstrip()[1:]}")
-        out.write(f'}}, "rejected": {fleet.rejected}}}\n')
+        for name, _, result in (line.rstrip().partition(" ") for line in results):
+            if name in entries:
+                out.write(f"{separator}{_json(name)}: {_json(_fleet_fields(entries[name]))[:-1]}, {result[1:]}")
+                separator = ", "
+        summary = {"rejected": fleet.rejected, "collector": fleet.outage, "attention": groups(fleet.entries)}
+        out.write(f"}}, {_json(summary)[1:]}\n")
+    return fleet
+
+
+def _json(value: object) -> str:
+    return json.dumps(plain(value), allow_nan=False)
 
 
 def _fleet_fields(entry: Entry) -> dict[str, object]:

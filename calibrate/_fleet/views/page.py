@@ -1,11 +1,11 @@
 """The fleet as one HTML file."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 
 import jinja2
 
-from calibrate._fleet.views import charts, peers, terminal
+from calibrate._fleet.views import attention, charts, peers, terminal
 from calibrate._fleet.views.archive import Archive, StoredEvent
 from calibrate._fleet.views.entry import Entry, read_entry
 from calibrate._fleet.views.listing import Fleet
@@ -14,7 +14,7 @@ from calibrate._report.templating import environment
 from calibrate._upstream.messages import SNAPSHOT
 
 MOST_HISTORIES = 200  # each takes a tenth of a second to read and 25 kB of the page
-_EVENTS_SHOWN = 20
+_EVENTS_SHOWN = _NAMES_SHOWN = 20
 _TONES = {"stopped": "incomplete", "caution": "caution", "change": "caution", "outlier": "caution"}
 
 
@@ -27,8 +27,7 @@ class HistoryPanel:
 
 
 def fleet_page(fleet: Fleet, archive: Archive) -> str:
-    """Devices with alarms come first, and those that stand out before them."""
-    entries = sorted(fleet.entries, key=lambda entry: (not entry.stands_out, not entry.alarms))
+    entries = attention.ranked(fleet.entries)
     kinds: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
         if entry.axes:
@@ -40,10 +39,11 @@ def fleet_page(fleet: Fleet, archive: Archive) -> str:
         title=terminal.headline(fleet),
         fleet=fleet,
         entries=entries,
-        alarm_counts=Counter(code for entry in entries for code in entry.alarm_codes),
+        groups=attention.groups(fleet.entries),
         kinds=dict(sorted(kinds.items())),
         histories={entry.name: _history(archive, entry.name, fleet.now_unix_s) for entry in entries[:MOST_HISTORIES]},
         tone=lambda code: _TONES.get(code, "refused"),
+        names_shown=_NAMES_SHOWN,
         events_shown=_EVENTS_SHOWN,
         colours=COLOURS,
         charts=charts,

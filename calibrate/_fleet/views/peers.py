@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrate._common import numerals
-from calibrate._fleet.views.entry import Alarm, Entry, level
+from calibrate._fleet.views.alarms import Alarm
+from calibrate._fleet.views.entry import Entry, level
 from calibrate._report import units
 
 FEWEST_PEERS = 5  # with fewer, two odd units could move the median
@@ -66,5 +67,5 @@ def _compare(peers: Sequence[Entry], axis_name: str, quantity: str) -> None:
         if noisy or quiet:
             ratio = ("" if estimate.resolved else "under ") + numerals.number(math.exp(own - centre), 2)
             reason = f"Its {units.NOISE_TERMS[quantity]} is {ratio} times the median of {len(peers):,} of its kind."
-            peer.alarms.append(Alarm("outlier", reason, (axis_name,)))
+            peer.alarms.append(Alarm("outlier", reason, (axis_name,), quantity))
             peer.stands_out += ((axis_name, quantity),)

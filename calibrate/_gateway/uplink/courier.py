@@ -1,7 +1,9 @@
 """The thread that empties the outbox, into a broker or a folder. It alone ever waits for either."""
 
+import contextlib
 import dataclasses
 import logging
+import math
 import threading
 import time
 from pathlib import Path
@@ -10,14 +12,18 @@ from calibrate._gateway.uplink.outbox import Outbox
 from calibrate._upstream import folder
 from calibrate._upstream.address import Broker
 from calibrate._upstream.connection import Backoff, Connection, UpstreamError
-from calibrate._upstream.messages import STATUS, StatusMessage
+from calibrate._upstream.messages import SNAPSHOT, STATUS, Parcel, SnapshotMessage, StatusMessage, checked
+from edge_ogmm.codec import FormatError
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.25
 _NO_SUBSCRIBERS = 0x10
+_RIVAL_GONE_AFTER_S = 3600.0  # twelve of its snapshots missed, at the default rate
 
 
 class BrokerRoute:
+    has_rival = False  # a collector gets the messages of both, and sees it for itself
+
     def __init__(self, broker: Broker, status: StatusMessage, outbox: Outbox) -> None:
         self._broker, self._status, self._outbox = broker, status, outbox
         self._connection: Connection | None = None
@@ -34,8 +40,9 @@ class BrokerRoute:
     def send(self, name: str, payload: bytes) -> str | None:
         """None once it is taken; otherwise why it must wait."""
         assert self._connection is not None
-        topic = self._topic(folder.kind_of(name))
-        answer = self._connection.publish(topic, payload)
+        topic = self._topic(kind := folder.kind_of(name))
+        # Any subscriber empties the outbox, so the broker keeps the latest result for a collector that comes later.
+        answer = self._connection.publish(topic, payload, retain=kind in folder.LATEST_ONLY)
         if answer.is_failure:
             user = self._broker.username or "this client"
             return f"{self._broker} denied a publish to {topic} ({answer}): its ACL must let {user} write there"
@@ -61,13 +68,23 @@ class BrokerRoute:
 class FolderRoute:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._written_ns: int | None = None  # when we wrote our last snapshot, by the folder's clock
+        self._rival_s = -math.inf
+
+    @property
+    def has_rival(self) -> bool:
+        """Whether another gateway writes under our name. A collector might only ever see the one that wrote last."""
+        return time.monotonic() - self._rival_s < _RIVAL_GONE_AFTER_S
 
     def open(self) -> None:
         """Each file is opened afresh, so the disk may be swapped at any time."""
 
     def send(self, name: str, payload: bytes) -> str | None:
         try:
-            folder.write(self._path / name, payload)
+            if folder.kind_of(name) == SNAPSHOT:
+                self._replace_snapshot(self._path / name, payload)
+            else:
+                folder.write(self._path / name, payload)
             for oldest in folder.surplus(folder.listing(self._path), folder.kind_of(name)):
                 (self._path / oldest).unlink(missing_ok=True)
         except OSError as error:
@@ -79,6 +96,16 @@ class FolderRoute:
 
     def close(self) -> None:
         """Nothing is held open."""
+
+    def _replace_snapshot(self, path: Path, payload: bytes) -> None:
+        with contextlib.suppress(OSError, FormatError):
+            if self._written_ns is not None and path.stat().st_mtime_ns > self._written_ns:
+                found, own = (checked(Parcel(self._path.name, SNAPSHOT, one)) for one in (folder.read(path), payload))
+                assert isinstance(found, SnapshotMessage) and isinstance(own, SnapshotMessage)
+                if (found.run, found.daemon) != (own.run, own.daemon):
+                    self._rival_s = -math.inf if found.is_last else time.monotonic()
+        folder.write(path, payload)
+        self._written_ns = path.stat().st_mtime_ns
 
 
 class Courier:
@@ -96,6 +123,10 @@ class Courier:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="courier", daemon=True)
         self._thread.start()
+
+    @property
+    def has_rival(self) -> bool:
+        return self._route.has_rival
 
     def stop(self, patience_s: float) -> None:
         """One last try, which is abandoned if it takes longer."""

@@ -50,8 +50,13 @@ class Packer:
         return self._order is not None
 
     @property
+    def has_rival(self) -> bool:
+        return self._courier is not None and self._courier.has_rival
+
+    @property
     def problem(self) -> str | None:
-        return self._failure or (self._courier.problem if self._courier else None)
+        rival = f"another gateway also sends as {self._name}: give each its own --device" if self.has_rival else None
+        return self._failure or (self._courier.problem if self._courier else None) or rival
 
     def hand(
         self,
@@ -71,7 +76,9 @@ class Packer:
                 self._order = _Order(twin, run, sequence, health)
             self._changed.notify()
         if self._thread is None:
-            status = StatusMessage(self._name, run, sequence, connection=0, online=True)
+            status = StatusMessage(
+                self._name, run, sequence, connection=0, online=True, daemon=health.get("daemon", "")
+            )
             self._thread = threading.Thread(target=self._run, args=(status,), name="packer", daemon=True)
             self._thread.start()
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from calibrate._common.flag_values import positive_duration
 from calibrate._upstream import address
-from calibrate._upstream.address import SENSOR_TYPE
+from calibrate._upstream.address import DUPLICATE, SENSOR_TYPE
 
 if TYPE_CHECKING:
     from calibrate._noise.device import Device
@@ -56,6 +56,7 @@ class Sender:
         self._packer = Packer(destination, device_name, self._outbox)
         self._twin: Device | None = None
         self._condition: object = None
+        self._alarms: object = None
         self._handed_s = -math.inf
 
     @classmethod
@@ -75,11 +76,13 @@ class Sender:
         events = device.numbered_events()
         last_change = max((number for number, event in events if event.kind == "change"), default=0)
         condition = health.get("state"), bool(health.get("problem")), last_change
+        own = {SENSOR_TYPE: self._sensor_type, DUPLICATE: self._packer.has_rival}
+        alarms = health.get("faults"), own[DUPLICATE]  # they change slowly, so they need not wait for a rest
         twin = None
-        if force or self._is_due(device.samples, condition):
+        if force or alarms != self._alarms or self._is_due(device.samples, condition):
             twin = self._twin = self._copy(device)
-            self._condition, self._handed_s = condition, time.monotonic()
-        self._packer.hand(run, sequence, events, twin, {**health, SENSOR_TYPE: self._sensor_type})
+            self._condition, self._alarms, self._handed_s = condition, alarms, time.monotonic()
+        self._packer.hand(run, sequence, events, twin, {**health, **own})
 
     def health(self) -> dict[str, object]:
         """The counts are of messages, since the daemon started."""

@@ -51,7 +51,7 @@ def test_sensors_inherit_the_top_level_and_get_folders_and_names_of_their_own(lo
         ('state = "a\\u0000b"', "state holds a NUL"),
         ("baud = true", "baud must be text or a number"),
         ('wait = "no"', "wait must be true or false"),
-        ('gyro_unit = "dps"', "gyro_unit: invalid choice"),
+        ('protocol = "morse"', "protocol: invalid choice"),
         ('[[sensors]]\nport = "/dev/a"', r"\[sensors.NAME\]"),
         ('[sensors."../a"]\nport = "/dev/a"', "cannot name a sensor"),
         ("[sensors.a]\nbaud = 9600", "no port"),

@@ -65,6 +65,34 @@ def test_a_message_that_no_collector_would_get_stays_in_the_outbox(broker, new_s
     assert rows(sqlite, "SELECT online FROM ogmm_status") == [(1,)]
 
 
+@pytest.mark.parametrize("worker", [None, "one"])
+def test_a_later_collector_gets_the_snapshot_that_another_subscriber_took(
+    open_broker, new_sender, collect, sqlite, worker
+):
+    words = open_broker.start().words("")
+    with contextlib.closing(Connection(broker_address(words), "onlooker")) as onlooker:
+        onlooker.subscribe("#")
+        (sender := new_sender(words)).submit(engine(), "run", 1, SAMPLING)
+        wait_for(lambda: sender.health()["delivered"])
+        sender.close()
+    collect(words, sqlite, worker)
+    wait_for(lambda: count(sqlite) == 1)
+
+
+def test_a_broker_that_is_stopped_is_blamed_and_not_its_devices(open_broker, new_sender, collect, sqlite, capsys):
+    collector = collect(words := open_broker.start().words(""), sqlite)
+    new_sender(words).submit(engine(), "run", 1, SAMPLING)
+    wait_for(lambda: collector.counts.stored)
+    assert fleet_json(capsys, sqlite)["collector"] is None
+    open_broker.stop()
+    wait_for(lambda: rows(sqlite, "SELECT state FROM ogmm_collectors") == [("failing",)])
+    listed = fleet_json(capsys, sqlite)
+    assert f"127.0.0.1:{open_broker.port}" in listed["collector"]["reason"]
+    assert {alarm["code"] for alarm in listed["devices"]["unit-1"]["alarms"]} <= {"collector"}
+    open_broker.start()
+    wait_for(lambda: rows(sqlite, "SELECT state FROM ogmm_collectors") == [("listening",)])
+
+
 def test_both_ends_return_to_a_broker_that_crashed_and_lost_everything(open_broker, new_sender, collect, sqlite):
     collector = collect(open_broker.start().words("collector-1"), sqlite)
     sender = new_sender(open_broker.words("unit-1"))

@@ -20,8 +20,8 @@ NOW = 1.8e9
 LATEST = "SELECT run, sequence FROM ogmm_devices"
 
 
-def bare(sequence, run="a", made=None, device="unit", kind="snapshot"):
-    return SnapshotMessage(device, kind, run, sequence, NOW - 1000 + sequence if made is None else made, 0, b"")
+def bare(sequence, run="a", made=None, device="unit", kind="snapshot", daemon=""):
+    return SnapshotMessage(device, kind, run, sequence, NOW - 1000 + sequence if made is None else made, 0, b"", daemon)
 
 
 def event(number, sequence=1, end_s=1.0):
@@ -51,9 +51,11 @@ def test_no_order_or_repeat_changes_what_is_stored(db):
     [
         ([bare(1), bare(2, made=5.0)], ("a", 2)),
         ([bare(1), StatusMessage("unit", "b", 1, 1, True), bare(1, "b", made=5.0)], ("b", 1)),
-        ([bare(500, made=NOW - 86400), bare(7)], ("a", 7)),
+        ([bare(500, made=NOW - 995, daemon="old"), bare(7, daemon="new")], ("a", 7)),
+        ([bare(500, made=NOW - 995, daemon="old"), bare(7, daemon="new")] * 2, ("a", 7)),
+        ([bare(2, made=5.0), bare(1)], ("a", 2)),
     ],
-    ids=["a clock set back", "a new run with no clock", "a state folder from a backup"],
+    ids=["a clock set back", "a new run with no clock", "a backup", "a backup, repeated", "a straggler"],
 )
 def test_the_latest_despite_clocks_and_backups(sqlite, messages, latest):
     one_by_one(sqlite, messages)
@@ -78,10 +80,11 @@ def test_every_table_is_bounded(db, monkeypatch):
     monkeypatch.setattr(ingest, "MOST_REJECTED", 4)
     with contextlib.closing(open_database(db, writable=True)) as database:
         for number in range(50):
-            messages = [bare(number), bare(number, kind="regime"), event(number)]
+            messages = [bare(number, daemon=str(number)), bare(number, kind="regime"), event(number)]
             ingest.store(database, messages, [ingest.Rejection("topic", "bad", bytes(number))] * 2, NOW + number)
     spans = "SELECT count(*), min(sequence), max(sequence) FROM ogmm_snapshots GROUP BY kind ORDER BY kind"
     assert rows(db, spans) == [(retention.MOST_REGIMES, 50 - retention.MOST_REGIMES, 49), (MOST_SNAPSHOTS, 0, 49)]
+    assert rows(db, "SELECT count(*) FROM ogmm_daemons") == [(8,)]
     assert rows(db, "SELECT count(*), min(number) FROM ogmm_events") == [(10, 40)]
     assert rows(db, "SELECT count(*), max(rejected) FROM ogmm_rejected, ogmm_meta") == [(4, 100)]
 

@@ -4,8 +4,31 @@ import json
 import subprocess
 import sys
 
+import numpy as np
+
 from benchmarks.rigs.waiting import PATIENCE_S, wait_for
+from firmware_bridge.inputs import InputOptions
 from firmware_bridge.simulator import PseudoTerminal, SimulatedImu, make_encoder
+
+BARE = InputOptions(100.0, "rad/s", columns=("gx", "gy", "gz"))
+
+
+def bare_lines(count, columns=3):
+    rows = np.random.default_rng(count).normal(0, 1e-3, (count, columns))
+    return "".join(",".join(f"{value:.6f}" for value in row) + "\n" for row in rows).encode()
+
+
+def until_samples(sensor, count):
+    wait_for(lambda: sensor.health.samples >= count, sensor.turn)
+    assert sensor.health.samples == count
+
+
+def until_state(sensor, state):
+    wait_for(lambda: sensor.health.state == state, sensor.turn)
+
+
+def gaps(sensor):
+    return [event for event in sensor.result().events if event.kind == "gap"]
 
 
 class Cable:

@@ -1,9 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 from calibrate import Calibrator
 from calibrate._gateway.goal import Goal
-from calibrate._noise.result import ChannelResult, Finding, NoiseEstimate, NoiseResult
+from calibrate._noise.result import ChannelResult, Drift, Finding, NoiseEstimate, NoiseResult
 
 UNRESOLVED = NoiseEstimate(0.0, 0.0, 1e-5, time_needed_s=3000.0)
 REFUSED = ChannelResult("rad/s", 100.0, 0, Finding("dead", "refused", "It is constant.", "Check it."))
@@ -36,6 +38,21 @@ def result(**channels):
 )
 def test_every_axis_that_can_be_fitted_must_be_precise(channels, met):
     assert Goal(precision=0.1).is_met(result(**channels)) is met
+
+
+def test_ready_needs_every_axis_that_can_be_fitted_and_not_its_walk():
+    goal, ready = Goal(ready=True), dataclasses.replace(axis(UNRESOLVED), ready=True)
+    assert goal.is_met(result(gx=ready, gy=REFUSED))
+    assert not goal.is_met(result(gy=REFUSED))
+    assert not goal.is_met(waiting := result(gx=ready, gy=axis(known_to(0.01))))
+    assert goal.shortfall(waiting, 600) == ["The run ended after 10 min, before gy became ready."]
+    assert goal.shortfall(result(gx=ready), 600) == goal.obstacles(waiting) == []
+
+
+def test_a_doubt_that_more_time_will_not_cure_is_named():
+    doubt, drift = Finding("gravity", "caution", "It reads 2 g.", "Check the unit."), Drift(30, 1, 0.9, 1.1, 0.1, 0)
+    doubted = dataclasses.replace(axis(UNRESOLVED), verdict=doubt, readiness=doubt, drift=drift)
+    assert "It reads 2 g. Check the unit." in Goal(ready=True).obstacles(result(az=doubted))[0]
 
 
 def test_the_shortfall_tells_an_unresolved_walk_from_an_imprecise_one():

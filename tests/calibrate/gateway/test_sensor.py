@@ -1,9 +1,8 @@
 """A sensor on a real pseudo-terminal, with the test turning the loop."""
 
 import contextlib
-import logging
-import math
 import shutil
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,53 +10,11 @@ import pytest
 
 from benchmarks.rigs.waiting import wait_for
 from calibrate._common.errors import StateMismatchError
-from calibrate._gateway import health, preload, recorder, source, store
+from calibrate._gateway import health, recorder, store
 from calibrate._gateway.goal import Goal
-from calibrate._gateway.options import SensorOptions
-from calibrate._gateway.sensor import Sensor
 from firmware_bridge._live import reader
 from firmware_bridge._samples import InputError, InputOptions
-
-BARE = InputOptions(100.0, "rad/s", columns=("gx", "gy", "gz"))
-
-
-def bare_lines(count, columns=3):
-    rows = np.random.default_rng(count).normal(0, 1e-3, (count, columns))
-    return "".join(",".join(f"{value:.6f}" for value in row) + "\n" for row in rows).encode()
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compiled():
-    """As the daemon does. A solve that compiled would be taken for a costly one, and be rested from for minutes."""
-    preload._warm_up()
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "state").mkdir()
-    return tmp_path / "state"
-
-
-@pytest.fixture
-def begin(cable, folder, monkeypatch, caplog):
-    """Start a sensor, and wait until it is listening if its port is there."""
-    caplog.set_level(logging.INFO)
-    monkeypatch.setattr(reader, "SILENT_S", math.inf)  # a stall of the test is no silence of the sensor
-    monkeypatch.setattr(reader, "_REOPEN_AFTER_S", 0.02)
-    monkeypatch.setattr(source, "_QUIET_S", 0.05)
-    sensors = []
-
-    def make(**choices):
-        sensor = Sensor(SensorOptions(str(cable.path), 115200, "imu", 0.05, state=folder, **choices))
-        sensors.append(sensor)
-        sensor.start()
-        if cable.path.exists():
-            wait_for(lambda: sensor.source.connections, sensor.turn)
-        return sensor
-
-    yield make
-    for sensor in sensors:
-        sensor.source.close()
+from tests.calibrate.gateway.rig import BARE, bare_lines, gaps, until_samples, until_state
 
 
 @contextlib.contextmanager
@@ -66,19 +23,6 @@ def impatient():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reader, "SILENT_S", 0.2)
         yield
-
-
-def until_samples(sensor, count):
-    wait_for(lambda: sensor.health.samples >= count, sensor.turn)
-    assert sensor.health.samples == count
-
-
-def until_state(sensor, state):
-    wait_for(lambda: sensor.health.state == state, sensor.turn)
-
-
-def gaps(sensor):
-    return [event for event in sensor.result().events if event.kind == "gap"]
 
 
 @pytest.mark.parametrize("protocol", ["text", "ogmm"])
@@ -331,3 +275,42 @@ def test_a_capture_is_appended_to_and_yields_to_the_checkpoints(tmp_path, monkey
     capture.write(b"new")
     capture.close()
     assert (path.read_bytes(), capture.problem) == (b"old new", None)
+
+
+def test_a_header_printed_at_boot_outlasts_a_restart_of_the_daemon(begin, cable):
+    cable.plug("text")
+    first = begin()
+    cable.send(2000)
+    until_samples(first, 2000)
+    first.stop()
+    second = begin()
+    assert b"gx" not in cable.send(2000)
+    until_samples(second, 4000)
+
+
+def test_a_first_run_in_1970_leaves_no_outage_of_decades(begin, cable, monkeypatch):
+    cable.plug()
+    with monkeypatch.context() as unset:
+        unset.setattr(time, "time", lambda: 40.0)
+        first = begin()
+        cable.send(2000)
+        until_samples(first, 2000)
+        first.stop()
+    assert time.time() - first._health().started_unix_s < 3600
+    second = begin()
+    cable.send(2000)
+    until_samples(second, 4000)
+    assert second.health.recorded_s == pytest.approx(40, rel=0.01)
+    assert second.result().duration_s < 3600
+
+
+def test_a_rate_that_another_reader_has_spoilt_is_waited_out(begin, cable):
+    cable.plug()
+    sensor = begin()
+    cable.send(2000)
+    until_samples(sensor, 2000)
+    sensor.source._shared_s = time.monotonic()
+    cable.boot(rate_hz=50.0)
+    cable.send(2000)
+    until_state(sensor, "refused")
+    assert "another program is reading" in sensor.health.problem

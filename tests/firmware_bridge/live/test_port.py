@@ -1,11 +1,18 @@
 import errno
+import fcntl
 import os
+import select
 import socket
+import subprocess
 from contextlib import closing
 
 import pytest
 
-from firmware_bridge._live.port import PortError, open_port
+from benchmarks.rigs.waiting import wait_for
+from firmware_bridge._live import sharing
+from firmware_bridge._live.port import PortError, SharedPortError, open_port, silence_advice
+from firmware_bridge._live.reader import PortReader
+from firmware_bridge._protocols.mavlink import load_dialect
 from firmware_bridge.simulator import PseudoTerminal
 
 
@@ -42,6 +49,60 @@ def test_a_second_reader_is_refused_until_the_first_closes():
         assert "in use" in str(error)
         assert not error.missing
         open_port(terminal.path, 115200).close()
+
+
+def is_exclusive(descriptor):
+    tiocgexcl = 0x80045440
+    return any(fcntl.ioctl(descriptor, tiocgexcl, bytes(4)))
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_a_real_port_is_exclusive_while_it_is_open(monkeypatch, is_real):
+    if is_real:
+        monkeypatch.setattr(sharing, "_PSEUDO_TERMINALS", ())
+    with PseudoTerminal() as terminal, open(os.open(terminal.path, os.O_WRONLY | os.O_NOCTTY), "wb") as other:
+        with closing(open_port(terminal.path, 115200)):
+            assert is_exclusive(other) is is_real
+        assert not is_exclusive(other)
+
+
+def test_bytes_that_another_reader_takes_are_not_blamed_on_unplugging(monkeypatch):
+    wait = select.select
+
+    def lose_the_race(readers, *rest):
+        ready = wait(readers, *rest)
+        if ready[0]:
+            os.read(ready[0][0], 100)
+        return ready
+
+    with PseudoTerminal() as terminal:
+        port = open_port(terminal.path, 115200)
+        terminal.write(b"1,2,3\n")
+        monkeypatch.setattr(select, "select", lose_the_race)
+        with pytest.raises(SharedPortError, match="another program is reading"):
+            wait_for(port.read)
+
+
+def test_silence_names_a_program_that_reads_the_port_and_otherwise_the_heartbeat():
+    with PseudoTerminal() as terminal, open(os.open(terminal.path, os.O_RDONLY | os.O_NOCTTY), "rb") as port:
+        assert "--heartbeat" in silence_advice(terminal.path)
+        assert "--heartbeat" not in silence_advice(terminal.path, heartbeat=True)
+        with subprocess.Popen(["cat"], stdin=port, stdout=subprocess.DEVNULL) as cat:
+            advice = silence_advice(terminal.path)
+            cat.kill()
+    assert advice.endswith(f"close cat (process {cat.pid})")
+
+
+def test_heartbeats_are_sent_only_when_asked_for():
+    with PseudoTerminal() as terminal:
+        for heartbeat in (False, True):
+            (reader := PortReader(terminal.path, 115200, heartbeat)).start()
+            wait_for(lambda reader=reader: reader.inbox.take(1))
+            reader.stop()
+        frame = os.read(terminal._master, 21)
+    message = load_dialect().MAVLink(None).decode(bytearray(frame))  # which checks its CRC
+    assert (message.get_type(), message.get_seq(), message.type) == ("HEARTBEAT", 1, 18)  # an onboard controller
+    assert frame[:2] + frame[7:10] == b"\xfd\x09\0\0\0"  # what PX4 scans its USB port for
 
 
 def test_each_mistake_is_named(tmp_path):

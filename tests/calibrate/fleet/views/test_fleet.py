@@ -72,7 +72,7 @@ def test_json_has_each_devices_own_result_with_its_age_and_alarms(db, capsys, mo
 
 def test_the_table_has_a_line_for_each_device_and_no_control_characters(fleet, capsys):
     text = printed(capsys, fleet)
-    lines = {words[0]: words for line in text.partition("\n\n")[0].splitlines()[2:] if (words := line.split())}
+    lines = {words[0]: words for line in text.split("\n\n")[1].splitlines()[2:] if (words := line.split())}
     assert {name: words[9:] for name, words in lines.items()} == ALARMS
     assert float(lines["good"][5]) == pytest.approx(DENSITY * 57.296 * 60, rel=0.02)
     assert "8 devices, 6 with alarms" in text
@@ -96,7 +96,7 @@ def test_patterns_and_the_age_limit(fleet, capsys):
 
 def test_an_empty_fleet(sqlite, tmp_path, capsys):
     open_database(sqlite, writable=True).close()
-    assert fleet_json(capsys, sqlite) == {"devices": {}, "rejected": 0}
+    assert fleet_json(capsys, sqlite) == {"devices": {}, "rejected": 0, "collector": None, "attention": []}
     assert "No device" in printed(capsys, sqlite)
     printed(capsys, sqlite, "--html", tmp_path / "fleet.html")
     assert "No device" in (tmp_path / "fleet.html").read_text()
@@ -138,6 +138,7 @@ def test_the_page_in_a_browser(fleet, program, tmp_path, capsys, monkeypatch):
         tab.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
         tab.on("console", lambda said: trouble.append(said.text))
         tab.goto(file.as_uri())
+        assert tab.locator("#attention .names").first.inner_text() == "lost"
         assert tab.locator("#outliers .finding b").all_inner_texts() == ["noisy"]
         assert tab.locator("#outliers path.odd").count() >= 2
         assert sorted(tab.locator("#devices tbody th").all_inner_texts()) == list(ALARMS)

@@ -1,5 +1,6 @@
 """The sender's timing and its outbox, with a folder for upstream."""
 
+import itertools
 import json
 import shutil
 import time
@@ -69,8 +70,9 @@ def test_a_watched_folder_is_read_again_when_a_file_changes(collect_process, sha
         (0, {"state": "silent"}, [], 0, True),
         (0, SAMPLING, ["--upstream-every=1ms"], 0, True),
         (310, SAMPLING, ["--upstream-every=1ms"], 1e9, False),
+        (0, SAMPLING | {"faults": ["frozen_now"]}, [], 1e9, True),
     ],
-    ids=["nothing new", "twice the data", "another state", "its time", "resting"],
+    ids=["nothing new", "twice the data", "another state", "its time", "resting", "a fault"],
 )
 def test_when_a_snapshot_is_due(new_sender, share, monkeypatch, seconds, health, words, rest, due):
     monkeypatch.setattr(sender, "_REST", rest)
@@ -114,6 +116,25 @@ def test_a_folder_that_cannot_be_written_is_reported_and_tried_again(new_sender,
     share.unlink()
     wait_for(lambda: upstream.health()["problem"] is None)
     assert sent(share).sequence == 1
+
+
+def test_two_gateways_under_one_name_see_each_other_in_a_folder_until_one_stops(new_sender, share, sqlite, capsys):
+    senders, numbers = {"a": new_sender([share]), "b": new_sender([share])}, itertools.count(1)
+
+    def send(daemon, state="sampling"):
+        time.sleep(0.02)  # a file's time has coarse steps
+        before = senders[daemon].health()["delivered"]
+        senders[daemon].submit(engine(), "cloned", next(numbers), {"state": state, "daemon": daemon}, force=True)
+        wait_for(lambda: senders[daemon].health()["delivered"] > before)
+        return senders[daemon].health()["problem"]
+
+    assert [send("a"), send("a"), send("b")] == [None] * 3  # so far it could be a restart
+    assert "its own --device" in send("a")
+    send("a")
+    assert main(["collect", str(share), "--db", sqlite, "--once"]) == 0  # its only look
+    assert fleet_json(capsys, sqlite)["devices"]["unit-1"]["alarms"][0]["code"] == "duplicate"
+    send("b", "stopped")
+    assert send("a") is None
 
 
 def test_a_snapshot_that_fails_is_reported_and_the_next_is_sent(new_sender, share, monkeypatch):
