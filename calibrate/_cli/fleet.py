@@ -18,9 +18,11 @@ from calibrate._upstream.address import refuse_flags
 if TYPE_CHECKING:
     from calibrate._fleet.views.archive import Archive
     from calibrate._fleet.views.listing import Fleet
+    from calibrate._report.outputs import Outputs
 
 _STALE_AFTER_S = 3600.0  # twelve snapshots missed, at the default rate
 _NEEDS_ATTENTION = 1  # the exit status of --check
+_LISTS = ("csv", "html", "thermal", "pool")  # the views of many devices
 _SLOW_FROM = 500  # devices; fewer are read in about a second
 
 
@@ -41,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("instead of the table").add_argument
     add("--csv", action="store_true", help="print one row for each axis, in SI units")
     add("--html", type=Path, metavar="FILE", help="write one page, with histories and the units that stand out")
+    add("--thermal", action="store_true", help="list the slopes from `run --thermal`; --out writes each calibration")
+    add("--pool", action="store_true", help="fit units of one type together; --out writes exports that cover them")
     add("--history", action="store_true", help="list one device's stored snapshots and events")
     add("--snapshot", metavar="ID", help="the result in one of those; --out writes its report, or else the latest's")
     add("--rejected", action="store_true", help="list the bad messages that were set aside")
@@ -57,32 +61,31 @@ def execute(args: argparse.Namespace) -> int:
     with contextlib.closing(open_database(args.db)) as database, present.explaining_compilation():
         archive = Archive(database)
         names = archive.names(args.devices)
-        if (args.history or args.snapshot or args.out) and len(names) != 1:
+        is_report = args.snapshot or (args.out and not (args.pool or args.thermal))
+        if (args.history or is_report) and len(names) != 1:
             raise UsageError("name one device, as in `edge-ogmm fleet NAME --db ...`; --html FILE is for many")
         outputs = Outputs.from_args(args)
-        if args.snapshot or args.out:
-            snapshot, result = (stored := archive.find(names[0], args.snapshot)).open()
-            paths = outputs.write(result, snapshot, f"{stored.device} ({stored.id})")
-            flags.print_json(result) if args.json else present.print_table(result, verbose=args.verbose)
-            present.announce(paths)
-            return present.exit_status(result)
+        if is_report:
+            return _report(archive, names[0], outputs, args)
         if args.history:
             _history(archive, names[0], args.json)
         elif args.rejected:
             _rejected(archive, args.json)
-        else:
-            return _NEEDS_ATTENTION if _fleet(archive, names, args).needs_attention and args.check else 0
+        elif _fleet(archive, names, outputs, args).needs_attention and args.check:
+            return _NEEDS_ATTENTION
     return 0
 
 
 def _refuse_mixed_flags(args: argparse.Namespace) -> None:
-    chosen = [name for name in ("csv", "html", "history", "rejected", "snapshot", "out") if getattr(args, name)]
+    chosen = [name for name in (*_LISTS, "history", "rejected", "snapshot", "out") if getattr(args, name)]
     if args.json and (args.csv or args.html):
         chosen.append("json")
-    if len(chosen) > 1 and chosen != ["snapshot", "out"]:
+    if len(chosen) > 1 and chosen not in (["snapshot", "out"], ["pool", "out"], ["thermal", "out"]):
         raise UsageError(f"--{chosen[0]} and --{chosen[1]} do not go together: run `fleet` once for each")
-    if chosen and chosen[0] not in ("csv", "html"):
+    if chosen and chosen[0] not in _LISTS:
         refuse_flags(args, ("alarm", "check", "sensor_type"), f"is for a list of devices, and not for --{chosen[0]}")
+    if args.thermal:
+        refuse_flags(args, ("format", "inflate_noise", "inflate_walk", "rostopic"), "is for noise, not for --thermal")
 
 
 def _alarms(text: str) -> list[str]:
@@ -95,32 +98,50 @@ def _alarms(text: str) -> list[str]:
     return words
 
 
-def _fleet(archive: "Archive", names: list[str], args: argparse.Namespace) -> "Fleet":
+def _report(archive: "Archive", name: str, outputs: "Outputs", args: argparse.Namespace) -> int:
+    from calibrate._cli import curves, present
+
+    snapshot, result = (stored := archive.find(name, args.snapshot)).open()
+    paths = outputs.write(result, snapshot, f"{stored.device} ({stored.id})")
+    flags.print_json(result) if args.json else present.print_table(result, verbose=args.verbose)
+    present.announce(paths)
+    if outputs.folder and (learnt := archive.curves(stored)):
+        curves.write(outputs.folder, learnt)
+    return present.exit_status(result)
+
+
+def _fleet(archive: "Archive", names: list[str], outputs: "Outputs", args: argparse.Namespace) -> "Fleet":
     from rich.console import Console
     from rich.progress import track
 
-    from calibrate._cli import present
-    from calibrate._fleet.views import listing, terminal
+    from calibrate._cli import curves, present
+    from calibrate._fleet.views import listing, pooled, terminal
 
     hidden = len(names) < _SLOW_FROM or not sys.stderr.isatty()
     bar = functools.partial(track, total=len(names), console=Console(stderr=True), transient=True)
     survey = listing.Survey(
         archive, names, args.stale_after, iter if hidden else bar, args.sensor_type, args.alarm or ()
     )
-    if args.json:
-        return listing.write_json(survey, sys.stdout)
-    if args.csv:
-        listing.write_csv(fleet := survey.read(), sys.stdout)
+    if args.html:
+        args.html.parent.mkdir(parents=True, exist_ok=True)
+        args.html.open("a").close()  # a path that cannot be written is found before the work
+    fleet = listing.write_json(survey, sys.stdout) if args.json and not args.pool else survey.read()
+    if args.pool:
+        present.show_runs(pooled.runs_of(fleet, archive), outputs, pooled=True, as_json=args.json, verbose=args.verbose)
+    elif args.csv:
+        listing.write_csv(fleet, sys.stdout)
     elif args.html:
         from calibrate._fleet.views.page import fleet_page
 
-        args.html.parent.mkdir(parents=True, exist_ok=True)
-        args.html.open("a").close()  # a path that cannot be written is found before the work
-        args.html.write_text(fleet_page(fleet := survey.read(), archive), encoding="utf-8")
+        args.html.write_text(fleet_page(fleet, archive), encoding="utf-8")
         present.announce([args.html])
-    else:
+    elif not args.json:
         screen = shutil.get_terminal_size() if sys.stdout.isatty() and not args.verbose else None
-        _print(terminal.fleet_lines(fleet := survey.read(), screen))
+        _print(terminal.slope_lines(fleet) if args.thermal else terminal.fleet_lines(fleet, screen))
+    if args.thermal and outputs.folder:
+        for stored, _ in archive.latest([entry.name for entry in fleet.entries if entry.slopes]):
+            if learnt := archive.curves(stored):
+                curves.write(outputs.folder / stored.device, learnt)
     return fleet
 
 

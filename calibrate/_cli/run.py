@@ -5,24 +5,23 @@ import contextlib
 import math
 import os
 import re
-import signal
 import socket
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calibrate._cli import config, flags
 from calibrate._common import flag_values
-from calibrate._common.errors import WRONG_USE, UsageError
+from calibrate._common.errors import UsageError
 from calibrate._gateway.goal import Goal
 from calibrate._gateway.options import SensorOptions
 from calibrate._gateway.uplink.sender import Sender, add_upstream_flags
 
 if TYPE_CHECKING:
+    from calibrate._corrections.corrector import Corrector
     from calibrate._gateway.sensor import Sensor
     from calibrate._gateway.service import Service
-    from calibrate._noise.result import NoiseResult
-    from calibrate._report.outputs import Outputs
 
 # Some sensors show no random walk however long they are recorded, and `--until` must end for them too.
 _UNTIL_AT_MOST_S = 24 * 3600.0
@@ -40,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--wait", action="store_true", help="keep trying, rather than exit, when the port or its samples cannot be used"
     )
+    add("--thermal", action="store_true", help="also learn how the bias follows the temperature, as days pass")
     add("--heartbeat", action="store_true", help="send MAVLink heartbeats, for which PX4 on USB waits")
     add("--record", metavar="FILE", help="append the raw bytes to a capture, which `fit` can read")
     add("--metrics", type=_address, metavar="[HOST:]PORT", help="serve Prometheus metrics (default host: 127.0.0.1)")
@@ -87,7 +87,9 @@ def execute(args: argparse.Namespace) -> int:
     shared = next(iter(sensor_args.values()))
     with contextlib.ExitStack() as stack:
         sensors, service = _serve(stack, options, senders, shared.metrics)
-        return _conclude(sensors, service, outputs, shared)
+        from calibrate._cli.run_end import conclude
+
+        return conclude(sensors, service, outputs, shared)
 
 
 def _options(name: str | None, args: argparse.Namespace) -> SensorOptions:
@@ -108,7 +110,29 @@ def _options(name: str | None, args: argparse.Namespace) -> SensorOptions:
         record=Path(args.record) if args.record else None,
         wait=args.wait,
         heartbeat=args.heartbeat,
+        corrector=_corrector(args.calibration) if args.calibration else None,
+        thermal=args.thermal,
     )
+
+
+def _corrector(paths: list[str]) -> "Corrector":
+    from calibrate._corrections.combining import load_corrections
+    from calibrate._corrections.corrector import Corrector, file_names
+
+    correction = load_corrections(paths)
+    assert correction is not None
+    return Corrector(correction, file_names(paths))
+
+
+def _warm_ups(options: list[SensorOptions]) -> Iterator[Callable[[], None]]:
+    if any(sensor.corrector for sensor in options):
+        from calibrate._corrections import corrector
+
+        yield corrector.warm_up
+    if any(sensor.thermal for sensor in options):
+        from calibrate._corrections.thermal import learner
+
+        yield learner.warm_up
 
 
 def _refuse_missing_port(options: SensorOptions) -> None:
@@ -132,7 +156,7 @@ def _serve(
     for sensor in options:
         if sensor.state:
             stack.enter_context(lock.hold(sensor.state))
-    preload.load()
+    preload.load(*_warm_ups(options))
     on_terminal = sys.stderr.isatty()
     watched = on_terminal or metrics is not None
     sensors = [Sensor(sensor, watched, sender) for sensor, sender in zip(options, senders, strict=True)]
@@ -153,47 +177,15 @@ def _serve(
     return sensors, service
 
 
-def _conclude(sensors: list["Sensor"], service: "Service", outputs: list["Outputs"], args: argparse.Namespace) -> int:
-    from calibrate._cli import present
-
-    results = {sensor: sensor.result() for sensor in sensors if sensor not in service.failed}
-    # Each sensor's files are written even if the terminal has gone, or another sensor's cannot be.
-    with contextlib.ExitStack() as afterwards:
-        for sensor, files in reversed(list(zip(sensors, outputs, strict=True))):
-            if (result := results.get(sensor)) and result.samples:
-                afterwards.callback(present.write_files, files, result, sensor.state.device, sensor.options.device)
-        with contextlib.suppress(OSError) if service.stopped_by == signal.SIGHUP else contextlib.nullcontext():
-            _print({sensor.options.name: result for sensor, result in results.items()}, args)
-    # Being told to stop is no failure, however little had come.
-    statuses = [0 if service.stopped_by == signal.SIGTERM else present.exit_status(one) for one in results.values()]
-    if service.failed or any(sensor.save_problem for sensor in sensors):
-        return WRONG_USE
-    return max(statuses)
-
-
-def _print(results: dict[str | None, "NoiseResult"], args: argparse.Namespace) -> None:
-    from calibrate._cli import present
-
-    if not args.json:
-        for name, result in results.items():
-            if result.samples:
-                present.print_table(result, heading=name, verbose=args.verbose)
-    elif results:
-        flags.print_json(results.get(None) or {"sensors": results})
-
-
 def _host_name() -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname().partition(".")[0])[:31] or "imu"
 
 
 def _until(text: str) -> str | float:
-    """The sign is required: 0.1 could as well mean 10% as 0.1%."""
-    if text == _READY:
-        return text
-    with contextlib.suppress(ValueError):
-        if text.endswith("%") and 0 < float(text[:-1]) < 100:
-            return float(text[:-1]) / 100
-    raise argparse.ArgumentTypeError(f"{text!r} is neither ready nor a percentage between 0% and 100%, such as 10%")
+    try:
+        return text if text == _READY else flag_values.percentage(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, nor the word {_READY}") from None
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -9,7 +9,15 @@ from calibrate._fleet import retention
 from calibrate._fleet.daemons import DaemonStarts
 from calibrate._fleet.database import Database, marks
 from calibrate._fleet.retention import Stamp
-from calibrate._upstream.messages import REGIME, SNAPSHOT, EventMessage, SnapshotMessage, StatusMessage, UpstreamMessage
+from calibrate._upstream.messages import (
+    REGIME,
+    SNAPSHOT,
+    EventMessage,
+    SnapshotMessage,
+    StatusMessage,
+    ThermalMessage,
+    UpstreamMessage,
+)
 
 MOST_REJECTED = 1000
 _ARRIVAL_STEP_S = 1e-6  # keeps the order within a batch
@@ -35,6 +43,11 @@ _STATUS = """INSERT INTO ogmm_status AS held VALUES (?, ?, ?, ?, ?, ?, ?)
 _SNAPSHOT = """INSERT INTO ogmm_snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)
     ON CONFLICT (device, kind, run, sequence) DO UPDATE SET made_unix_s = excluded.made_unix_s,
         received_unix_s = excluded.received_unix_s, samples = excluded.samples, payload = excluded.payload"""
+_THERMAL = """INSERT INTO ogmm_thermal AS held VALUES (?, ?, ?, ?, ?)
+    ON CONFLICT (device) DO UPDATE SET
+        run = excluded.run, sequence = excluded.sequence, made_unix_s = excluded.made_unix_s, payload = excluded.payload
+    WHERE excluded.made_unix_s > held.made_unix_s OR excluded.run = held.run AND excluded.sequence > held.sequence
+        OR excluded.run <> held.run AND excluded.run = (SELECT run FROM ogmm_devices WHERE device = held.device)"""
 _REJECT = """INSERT INTO ogmm_rejected VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (digest) DO UPDATE SET received_unix_s = excluded.received_unix_s"""
 _TRIM_REJECTED = """DELETE FROM ogmm_rejected WHERE digest NOT IN (
@@ -59,6 +72,7 @@ def store(
         _store_statuses(database, [one for one in messages if isinstance(one, StatusMessage)], now_unix_s)
         _store_events(database, [one for one in messages if isinstance(one, EventMessage)], now_unix_s)
         new = _store_snapshots(database, [one for one in messages if isinstance(one, SnapshotMessage)], now_unix_s)
+        _store_curves(database, [one for one in messages if isinstance(one, ThermalMessage)], now_unix_s)
         _set_aside(database, rejections, now_unix_s)
     return new
 
@@ -79,6 +93,11 @@ def _store_events(database: Database, messages: list[EventMessage], now_unix_s: 
         )
     database.run_many(_EVENT, rows)
     database.run_many(_TRIM_EVENTS, [(name, name, retention.MOST_EVENTS) for name in {one.device for one in messages}])
+
+
+def _store_curves(database: Database, messages: list[ThermalMessage], now_unix_s: float) -> None:
+    rows = [(one.device, one.run, one.sequence, _made(one, now_unix_s), one.payload) for one in messages]
+    database.run_many(_THERMAL, rows)
 
 
 def _store_snapshots(database: Database, messages: list[SnapshotMessage], now_unix_s: float) -> int:
@@ -143,7 +162,7 @@ def _histories(database: Database, devices: list[str]) -> dict[str, _DeviceHisto
     return histories
 
 
-def _made(message: SnapshotMessage | EventMessage, now_unix_s: float) -> float:
+def _made(message: SnapshotMessage | EventMessage | ThermalMessage, now_unix_s: float) -> float:
     """A clock that is set to the future must not make a message the latest for years."""
     return min(max(message.created_unix_s, 0.0), now_unix_s)
 

@@ -16,7 +16,8 @@ from calibrate._gateway.health import Health
 from calibrate._gateway.sensor import Sensor
 from calibrate._noise.result import ChannelResult, NoiseResult
 from calibrate._report import phrases, units
-from calibrate._report.terminal import STATUS_STYLES
+from calibrate._report.rich_text import STATUS_STYLES
+from calibrate._report.verdict import DOUBTING, judge
 
 _REDRAW_EVERY_S = 1.0
 _TERMS = ("noise_density", "random_walk")
@@ -91,18 +92,14 @@ def _name(sensor: Sensor) -> Text:
 
 
 def _readiness(result: NoiseResult | None) -> Text:
-    """Of the axis that is furthest from ready."""
+    """In brief: the result at the end has the rest."""
     if not (result and result.channels):
         return Text()
-    if not (unready := {axis: one for axis, one in result.channels.items() if not one.ready}):
-        return Text("Ready for a filter.", STATUS_STYLES["good"])
-    for status in ("refused", "caution"):
-        for axis, channel in unready.items():
-            if channel.readiness and channel.readiness.status == status:
-                return Text(phrases.printable(f"Not ready. {axis}: {channel.readiness.reason}"), STATUS_STYLES[status])
-    wait_s = max((one.drift.time_needed_s for one in unready.values() if one.drift), default=0.0)
-    when = f"ready in about {numerals.duration(wait_s)}" if 0 < wait_s < math.inf else "keep recording"
-    return Text(f"Not ready for a filter yet: {when}.", STATUS_STYLES["incomplete"])
+    verdict = judge(result)
+    wait_s = max((one.drift.time_needed_s for one in result.channels.values() if one.drift), default=0.0)
+    more = f" About {numerals.duration(wait_s)} more." if 0 < wait_s < math.inf else ""
+    why = f" {phrases.printable(verdict.doubts[0].reasons[0])}" if verdict.doubts else more
+    return Text(f"{verdict.headline}.{why}", STATUS_STYLES[verdict.status])
 
 
 def _estimates(result: NoiseResult, goal: Goal) -> Table:
@@ -113,7 +110,7 @@ def _estimates(result: NoiseResult, goal: Goal) -> Table:
     for axis, channel in result.channels.items():
         cells = [cell for term in _TERMS for cell in _term_cells(channel, term)]
         status = channel.verdict.status
-        verdict = Text(status if goal.precision or status in ("caution", "refused") else "", STATUS_STYLES[status])
+        verdict = Text(status if goal.precision or status in DOUBTING else "", STATUS_STYLES[status])
         table.add_row(
             axis, _time_left(channel, goal) if goal.precision else _ready(channel), *map(Text, cells), verdict
         )

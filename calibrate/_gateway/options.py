@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from calibrate._gateway.goal import Goal
 from calibrate._noise.settings import Settings
 from firmware_bridge.inputs import InputOptions
+
+if TYPE_CHECKING:
+    from calibrate._corrections.corrector import Corrector
 
 
 @dataclass(frozen=True)
@@ -22,3 +26,5 @@ class SensorOptions:
     record: Path | None = None
     wait: bool = False
     heartbeat: bool = False
+    corrector: "Corrector | None" = None  # of --calibration
+    thermal: bool = False

@@ -3,14 +3,13 @@
 import dataclasses
 import logging
 import math
-import re
 import time
 import uuid
 from collections.abc import Iterable
 
-from calibrate._common import numerals
 from calibrate._common.errors import StateMismatchError
 from calibrate._gateway import health
+from calibrate._gateway.announcer import Announcer, in_words
 from calibrate._gateway.estimates import Estimates
 from calibrate._gateway.options import SensorOptions
 from calibrate._gateway.source import PortSource
@@ -18,13 +17,11 @@ from calibrate._gateway.state import SensorState
 from calibrate._gateway.uplink.sender import Sender
 from calibrate._noise.result import NoiseResult
 from firmware_bridge import Block
-from firmware_bridge.inputs import InputFinding
 from firmware_bridge.ports import Outage
 
 # How stale `status` may be about health, and how late an event may be logged.
 _HEALTH_EVERY_S = 5.0
 _ROUNDING_S = 1e-6  # the recording's length is a sum of rounded periods
-_NUMBER = re.compile(r"\d[\d.,e+-]*")
 
 
 class Sensor:
@@ -33,7 +30,7 @@ class Sensor:
     def __init__(self, options: SensorOptions, watched: bool = False, sender: Sender | None = None) -> None:
         self.options, self._sender = options, sender
         self.log = logging.LoggerAdapter(logging.getLogger(__name__), {"sensor": options.name})
-        self.state = SensorState(options.state, options.settings, self.log)
+        self.state = SensorState(options.state, options.settings, self.log, options.corrector, options.thermal)
         self.estimates = Estimates()
         self.save_problem: str | None = None
         self._started_s, self._daemon = time.monotonic(), uuid.uuid4().hex[:8]
@@ -41,14 +38,12 @@ class Sensor:
         last_sample_s = None if since_s is None else self._started_s - since_s
         self.source = PortSource(options, self.log, last_sample_s, self.state.header)
         self._solves = watched or options.goal.needs_results
-        self._faults: tuple[InputFinding, ...] = ()  # as last logged
         self._deadline_s = self._started_s + options.goal.max_duration_s - self.state.recorded_s
         self._next_checkpoint_s = self._started_s + options.checkpoint_every_s
         self._next_health_s = -math.inf
         self._earlier_overflow_bytes = self.state.overflow_bytes
         self._checkpoint_failures = 0
-        self._last_event = max((index for index, _ in self.state.device.numbered_events()), default=-1)
-        self._warned: set[str] = set()
+        self._announcer = Announcer(self.log, self.state.device)
         self._stopped = False
         self.health = self._health()  # replaced whole, so that other threads may read it
 
@@ -61,7 +56,9 @@ class Sensor:
         """Whether the goal is reached."""
         self._absorb(self.source.poll())
         now = time.monotonic()
-        if self._note_faults() or now >= self._next_checkpoint_s:
+        if is_news := self._announcer.faults(self.state.watcher.findings):
+            self.estimates.expire()
+        if is_news or now >= self._next_checkpoint_s:
             self._next_checkpoint_s = now + self.options.checkpoint_every_s
             self._checkpoint()
         told, self.health = self.health, self._health()
@@ -73,7 +70,7 @@ class Sensor:
             return False
         self._describe_input()
         result = self.estimates.refresh(self.state.device)
-        self._warn_once(self.options.goal.obstacles(result))
+        self._announcer.warnings(self.options.goal.obstacles(result))
         return self.options.goal.is_met(result)
 
     def drain(self) -> None:
@@ -128,21 +125,9 @@ class Sensor:
         enough_samples = self.state.device.samples >= (goal.max_samples or math.inf)
         return enough_samples or self.state.recorded_s >= goal.max_duration_s - _ROUNDING_S
 
-    def _note_faults(self) -> bool:
-        """Whether they have changed, which `status` and upstream should learn at once."""
-        before, self._faults = self._faults, self.state.watcher.findings
-        if before == self._faults:
-            return False
-        self.estimates.expire()
-        for fault in self._faults:
-            if fault not in before:
-                self.log.warning("%s", _in_words(fault))
-        if not self._faults:
-            self.log.info("the samples are as usual again")
-        return True
-
     def _checkpoint(self) -> None:
         self._describe_input()
+        self.state.review_curves(self._stopped)
         self.state.sequence += 1
         try:
             self.state.save()
@@ -163,8 +148,8 @@ class Sensor:
         """The health record comes first, because it keeps the sequence number from being used again."""
         self._tell()
         if self._sender:
-            state = self.state
-            self._sender.submit(state.device, state.run, state.sequence, self.health.scalars(), force=self._stopped)
+            state, curves = self.state, self.state.thermal.curves if self.state.thermal else None
+            self._sender.submit(state.device, state.run, state.sequence, self.health.scalars(), self._stopped, curves)
 
     def _describe_input(self) -> None:
         self.state.overflow_bytes = self._earlier_overflow_bytes + self.source.overflow_bytes
@@ -186,25 +171,16 @@ class Sensor:
         self.health = self._health()
         if self.state.folder:
             health.write(self.state.folder, self.health)
-        for index, event in self.state.device.numbered_events():
-            if index > self._last_event and not self._stopped:
-                self._last_event = index
-                self.log.warning("%s at %s: %s", event.kind, numerals.clock(event.start_s), event.reason)
         self._describe_input()  # before a break takes the reader's doubts with it
-        # Hours later, in the result, is too late to learn of a wrong rate.
-        self._warn_once((self.source.link.describe() or {}).get("warnings", ()))
-
-    def _warn_once(self, warnings: Iterable[str]) -> None:
-        for warning in warnings:
-            if (wording := _NUMBER.sub("", warning)) not in self._warned:  # its figures move as the recording grows
-                self._warned.add(wording)
-                self.log.warning("%s", warning)
+        if not self._stopped:
+            self._announcer.events()
+        self._announcer.warnings((self.source.link.describe() or {}).get("warnings", ()))
 
     def _health(self) -> health.Health:
         source, faults, now_unix_s = self.source, self.state.watcher.findings, time.time()
         problems = (
             source.problem,
-            *map(_in_words, faults),
+            *map(in_words, faults),
             self.save_problem,
             source.recorder.problem if source.recorder else None,
         )
@@ -228,10 +204,6 @@ class Sensor:
             recorded_s=self.state.recorded_s,
             daemon=self._daemon,
         )
-
-
-def _in_words(fault: InputFinding) -> str:
-    return f"{' '.join(fault.channels)}: {fault.reason} {fault.next_step}"
 
 
 def _first(block: Block, count: int) -> Block:

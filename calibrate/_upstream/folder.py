@@ -1,7 +1,7 @@
 """Messages as files, one folder to a device: the layout of both the outbox and `--upstream DIR`.
 
-The files are `snapshot.msgpack`, `regime-RUN-NUMBER.msgpack` and `event-RUN-NUMBER.msgpack`. Each holds what would be
-published, and a later account of the same thing replaces the earlier one.
+The files are `snapshot.msgpack`, `thermal.msgpack`, `regime-RUN-NUMBER.msgpack` and `event-RUN-NUMBER.msgpack`. Each
+holds what would be published, and a later account of the same thing replaces the earlier one.
 """
 
 import contextlib
@@ -11,11 +11,11 @@ from pathlib import Path
 
 from calibrate._common.files import replace_file
 from calibrate._noise.snapshot import MAX_BYTES
-from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT
+from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT, THERMAL
 
 # In the order of their worth. With 4 KiB blocks they take 4.5 MiB of disk at most.
-MOST_FILES = {SNAPSHOT: 1, REGIME: 64, EVENT: 1000}
-LATEST_ONLY = (SNAPSHOT,)  # each is cumulative, and replaces the one before
+MOST_FILES = {SNAPSHOT: 1, THERMAL: 1, REGIME: 64, EVENT: 1000}
+LATEST_ONLY = (SNAPSHOT, THERMAL)  # each is cumulative, and replaces the one before
 _SUFFIX = ".msgpack"
 
 

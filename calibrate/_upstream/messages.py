@@ -1,4 +1,4 @@
-"""The four kinds of message that go upstream, and the checks that each must pass.
+"""The five kinds of message that go upstream, and the checks that each must pass.
 
 A message's topic is ROOT/DEVICE/KIND. Each says which device and run it is from, and stands alone, so that loss,
 repeats and reordering do no harm.
@@ -6,7 +6,7 @@ repeats and reordering do no harm.
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calibrate._noise.journal import event_state, load_event
 from calibrate._noise.result import Event
@@ -15,9 +15,13 @@ from calibrate._noise.snapshot import MAX_BYTES, Snapshot
 from calibrate._upstream.address import NAME
 from edge_ogmm import codec
 
-SNAPSHOT, REGIME, EVENT, STATUS = "snapshot", "regime", "event", "status"
+if TYPE_CHECKING:
+    from calibrate._corrections.correction import Correction
 
-_VERSION = 1  # of events and statuses; a regime is a snapshot
+SNAPSHOT, REGIME, EVENT, STATUS, THERMAL = "snapshot", "regime", "event", "status", "thermal"
+
+_VERSION = 1  # of events, statuses and thermal curves; a regime is a snapshot
+_MAX_INFLATED = 2**17
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,29 @@ class StatusMessage:
         return codec.pack(STATUS, _VERSION, vars(self))
 
 
-UpstreamMessage = SnapshotMessage | EventMessage | StatusMessage
+@dataclass(frozen=True)
+class ThermalMessage:
+    """What `run --thermal` has learnt so far."""
+
+    device: str
+    run: str
+    sequence: int
+    created_unix_s: float
+    curves: "Correction"
+    payload: bytes
+
+
+UpstreamMessage = SnapshotMessage | EventMessage | StatusMessage | ThermalMessage
+
+
+def dump_thermal(device: str, run: str, sequence: int, created_unix_s: float, curves: "Correction") -> bytes:
+    from calibrate._upstream.curves import abridgements
+
+    fields = {"device": device, "run": run, "sequence": sequence, "created_unix_s": created_unix_s}
+    for text in abridgements(curves):
+        if len(payload := codec.pack(THERMAL, _VERSION, fields | {"calibration": text})) <= MAX_BYTES:
+            return payload
+    raise ValueError(f"the thermal curves need more than {MAX_BYTES} bytes")
 
 
 def checked(parcel: Parcel) -> UpstreamMessage:
@@ -119,12 +145,22 @@ def _status(parcel: Parcel) -> UpstreamMessage:
     return StatusMessage(*key, bool(content["online"]), _daemon(content.get("daemon")))
 
 
+def _thermal(parcel: Parcel) -> UpstreamMessage:
+    from calibrate._upstream.curves import read_curves
+
+    content = _content(parcel, "sequence")
+    if not math.isfinite(created_unix_s := float(content["created_unix_s"])):
+        raise ValueError("its time is not finite")
+    key = content["device"], content["run"], content["sequence"]
+    return ThermalMessage(*key, created_unix_s, read_curves(content["calibration"]), parcel.payload)
+
+
 def _daemon(mark: object) -> str:
     return str(mark) if mark and NAME.fullmatch(str(mark)) else ""
 
 
 def _content(parcel: Parcel, *counts: str) -> Any:
-    _, content = codec.unpack(parcel.payload, parcel.kind, _VERSION, MAX_BYTES)
+    _, content = codec.unpack(parcel.payload, parcel.kind, _VERSION, _MAX_INFLATED)
     for name in counts:
         if not _is_count(content[name]):
             raise ValueError(f"its {name} is out of range")
@@ -135,4 +171,4 @@ def _is_count(value: object) -> bool:
     return type(value) is int and 0 <= value < 2**63
 
 
-_READERS = {SNAPSHOT: _snapshot, REGIME: _snapshot, EVENT: _event, STATUS: _status}
+_READERS = {SNAPSHOT: _snapshot, REGIME: _snapshot, EVENT: _event, STATUS: _status, THERMAL: _thermal}

@@ -26,10 +26,12 @@ class Outage:
 
 
 def load_parser() -> None:
-    """Have the text parser compiled before a port opens: compiling later would distort the rate of arrival."""
-    from firmware_bridge._text.decoder import warm_up
+    """Have the bridge's kernels compiled before a port opens: compiling later would distort the rate of arrival."""
+    from firmware_bridge._faults import watch
+    from firmware_bridge._text import decoder
 
-    warm_up()
+    decoder.warm_up()
+    watch.warm_up()
 
 
 class Link:

@@ -1,17 +1,19 @@
 """The queries of `fleet`."""
 
+import contextlib
 import fnmatch
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from calibrate._common.errors import UsageError
+from calibrate._corrections.correction import Correction
 from calibrate._fleet import daemons, presence
 from calibrate._fleet.database import Database, marks
 from calibrate._noise.result import Event, NoiseResult
 from calibrate._noise.snapshot import Snapshot
-from calibrate._upstream.messages import REGIME
-from edge_ogmm.codec import reading
+from calibrate._upstream.messages import REGIME, THERMAL, Parcel, ThermalMessage, checked
+from edge_ogmm.codec import FormatError, reading
 
 _PAGE = 500  # devices read in one transaction, so that none is long and memory stays small
 _RUN_DIGITS = 8
@@ -97,6 +99,15 @@ class Archive:
     def collector_outage(self, now_unix_s: float, stale_after_s: float) -> presence.CollectorOutage | None:
         with self._database.transaction():
             return presence.outage(self._database, now_unix_s, stale_after_s) if self._is_current else None
+
+    def curves(self, stored: StoredSnapshot) -> Correction | None:
+        """The latest of the same run: a new state folder may be for another sensor."""
+        query = "SELECT payload FROM ogmm_thermal WHERE device = ? AND run = ?"
+        for (payload,) in self._read(query, stored.device, stored.run) if self._is_current else ():
+            with contextlib.suppress(FormatError):  # its gateway sends them again within the hour
+                if isinstance(message := checked(Parcel(stored.device, THERMAL, payload)), ThermalMessage):
+                    return message.curves
+        return None
 
     def history(self, name: str) -> list[StoredSnapshot]:
         """Snapshots and finished regimes, oldest first."""

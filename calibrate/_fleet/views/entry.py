@@ -8,6 +8,7 @@ from typing import Any
 from calibrate._common import numerals
 from calibrate._fleet.views import archive
 from calibrate._fleet.views.alarms import GRAVEST_FIRST, Alarm, brief, snapshot_alarms
+from calibrate._fleet.views.slopes import Slope
 from calibrate._noise.result import Estimate, NoiseResult, Status
 from calibrate._report import units
 from calibrate._upstream.address import NAME, SENSOR_TYPE
@@ -38,6 +39,7 @@ class Entry:
     input_format: str
     alarms: list[Alarm] = field(default_factory=list)
     kind: str = ""  # the group that it is compared with
+    slopes: Mapping[str, Slope] = field(default_factory=dict)  # by axis, from `run --thermal`
     stands_out: tuple[tuple[str, str], ...] = ()  # axes and noise terms
 
     @property

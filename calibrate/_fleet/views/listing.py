@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from typing import Any, TextIO
 
 from calibrate._common.errors import UsageError
+from calibrate._corrections.correction import Correction
 from calibrate._fleet.presence import CollectorOutage
 from calibrate._fleet.views import peers
 from calibrate._fleet.views.alarms import GRAVEST_FIRST, contact_alarms
 from calibrate._fleet.views.archive import Archive
 from calibrate._fleet.views.attention import groups, is_wanted
 from calibrate._fleet.views.entry import Entry, read_entry
-from calibrate._noise.result import NoiseResult, plain
+from calibrate._fleet.views.slopes import slopes_of
+from calibrate._noise.result import Estimate, NoiseResult, plain
 from calibrate._report import units
 
 _ESTIMATE_COLUMNS = {"": "value", "_low": "low", "_high": "high", "_resolved": "resolved"}
@@ -46,7 +48,7 @@ class Survey:
     sensor_type: str | None = None
     alarms: Collection[str] = ()  # as `attention.is_wanted` takes them; the peers are compared before this filter
 
-    def read(self, each: Callable[[Entry, NoiseResult], object] = lambda *_: None) -> Fleet:
+    def read(self, each: Callable[[Entry, NoiseResult, Correction | None], object] = lambda *_: None) -> Fleet:
         """A whole result is ten times the size of an entry, so `each` sees it once and it is not kept."""
         now_unix_s, entries = time.time(), []
         outage = self.archive.collector_outage(now_unix_s, self.stale_after_s)
@@ -55,8 +57,9 @@ class Survey:
             if self.sensor_type in (None, entry.sensor_type):
                 entry.online = contact.online
                 entry.alarms += contact_alarms(entry.health, entry.age_s, contact, self.stale_after_s, outage)
+                entry.slopes = slopes_of(curves := self.archive.curves(stored))
                 entries.append(entry)
-                each(entry, result)
+                each(entry, result, curves)
         if self.sensor_type and not entries:
             raise UsageError(f"no device has the sensor type {self.sensor_type!r}: `run --sensor-type` gives it one")
         peers.compare(entries)
@@ -69,7 +72,11 @@ class Survey:
 def write_json(survey: Survey, out: TextIO) -> Fleet:
     """Alarms are known only once all devices are read, so the results wait in a temporary file."""
     with tempfile.TemporaryFile("w+", encoding="ascii") as results:
-        fleet = survey.read(lambda entry, result: print(entry.name, _json(result), file=results))
+
+        def keep(entry: Entry, result: NoiseResult, curves: Correction | None) -> None:
+            print(entry.name, _json(vars(result) | {"thermal": curves and curves.to_dict()["thermal"]}), file=results)
+
+        fleet = survey.read(keep)
         results.seek(0)
         entries, separator = {entry.name: entry for entry in fleet.entries}, ""
         out.write('{"devices": {')
@@ -98,17 +105,23 @@ def _fleet_fields(entry: Entry) -> dict[str, object]:
     }
 
 
+def _estimates(entry: Entry, axis: str) -> list[Estimate]:
+    return [*entry.axes[axis].estimates.values(), entry.slopes[axis].estimate if axis in entry.slopes else Estimate()]
+
+
 def write_csv(fleet: Fleet, out: TextIO) -> None:
     """One row for each axis, in SI units. Its only text is names and codes, so no cell can be a formula."""
     writer = csv.writer(out, lineterminator="\n")
-    estimate_columns = [quantity + suffix for quantity in units.QUANTITIES for suffix in _ESTIMATE_COLUMNS]
+    estimate_columns = [
+        quantity + suffix for quantity in (*units.QUANTITIES, "thermal_slope") for suffix in _ESTIMATE_COLUMNS
+    ]
     writer.writerow([*_DEVICE_COLUMNS, "channel", "unit", "status", *estimate_columns])
     for entry in fleet.entries:
         device = [entry.name, entry.sensor_type, round(entry.age_s, 1), entry.online, " ".join(entry.alarm_codes)]
         device += [entry.samples, entry.duration_s, entry.rate_hz]
         rows: list[list[object]] = [
             [name, axis.unit, axis.status]
-            + [getattr(estimate, key) for estimate in axis.estimates.values() for key in _ESTIMATE_COLUMNS.values()]
+            + [getattr(estimate, key) for estimate in _estimates(entry, name) for key in _ESTIMATE_COLUMNS.values()]
             for name, axis in entry.axes.items()
         ]
         for row in rows or [[None] * (3 + len(estimate_columns))]:

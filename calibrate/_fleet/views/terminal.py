@@ -12,7 +12,9 @@ from calibrate._fleet.views import attention
 from calibrate._fleet.views.archive import StoredEvent
 from calibrate._fleet.views.entry import Entry
 from calibrate._fleet.views.listing import Fleet
+from calibrate._fleet.views.slopes import slope_cells, slope_units
 from calibrate._report import phrases, units
+from firmware_bridge.inputs import CHANNELS
 
 # What a filter is given. The page, JSON and CSV have the rest.
 COLUMNS = {
@@ -21,6 +23,7 @@ COLUMNS = {
     "accel N": ("accelerometer", "noise_density"),
     "accel K": ("accelerometer", "random_walk"),
 }
+SLOPE_KEY = "Each is the mean slope of the bias over the range; ? marks a curve that does not repeat."
 _SI_UNITS = {"gyroscope": "rad/s", "accelerometer": "m/s^2"}
 _WIDTH = 120  # of the words above the table, where there is no screen
 _NARROWEST = 40
@@ -71,6 +74,8 @@ def fleet_lines(fleet: Fleet, screen: os.terminal_size | None = None) -> list[st
         return ["No device has sent a snapshot yet.", *notices(fleet)]
     width = max(screen.columns, _NARROWEST) if screen else _WIDTH
     lines = [f"{headline(fleet)}.", *(line for notice in notices(fleet) for line in textwrap.wrap(notice, width))]
+    if learnt := sum(bool(entry.slopes) for entry in fleet.entries):
+        lines[0] += f" --thermal lists the temperature slopes of {learnt:,}."
     room = screen.lines - len(lines) - 1 if screen else sys.maxsize  # the prompt takes a line
     lines += (told := _attention_lines(attention.groups(fleet.entries), width, room - 1))
     rows = [
@@ -99,6 +104,20 @@ def _attention_lines(groups: Sequence[attention.AlarmGroup], width: int, room: i
 
 def _some(names: Sequence[str]) -> str:
     return " ".join(names[:_NAMES]) + (f" and {len(names) - _NAMES:,} more" if len(names) > _NAMES else "")
+
+
+def slope_table(fleet: Fleet) -> list[list[str]]:
+    """Two rows of heads, and one for each device that has curves."""
+    rows = [[one.name, *slope_cells(one.slopes)] for one in fleet.entries if one.slopes]
+    return [["device", "range", *CHANNELS], ["", "°C", *slope_units()], *rows] if rows else []
+
+
+def slope_lines(fleet: Fleet) -> Iterator[str]:
+    if table := slope_table(fleet):
+        yield from _aligned([[*row, ""] for row in table])
+        yield from ("", SLOPE_KEY)
+    else:
+        yield "No device has sent thermal curves yet: `run --thermal` learns them as the temperature moves."
 
 
 def history_lines(entries: Sequence[Entry], events: Sequence[StoredEvent]) -> Iterator[str]:

@@ -35,7 +35,7 @@ class BrokerRoute:
         will = self._topic(STATUS), dataclasses.replace(status, online=False).dump()
         self._connection = Connection(self._broker, f"{self._broker.root}/{status.device}", will)
         self._connection.publish(self._topic(STATUS), status.dump(), retain=True)
-        self._outbox.offer_snapshot_again()
+        self._outbox.offer_latest_again()
 
     def send(self, name: str, payload: bytes) -> str | None:
         """None once it is taken; otherwise why it must wait."""

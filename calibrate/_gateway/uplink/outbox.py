@@ -6,11 +6,10 @@ import threading
 from pathlib import Path
 
 from calibrate._upstream import folder
-from calibrate._upstream.messages import SNAPSHOT, Parcel, checked
+from calibrate._upstream.messages import Parcel, checked
 from edge_ogmm.codec import FormatError
 
 _log = logging.getLogger(__name__)
-_SNAPSHOT_FILE = folder.file_name(SNAPSHOT)
 
 
 class Outbox:
@@ -21,7 +20,7 @@ class Outbox:
         self.problem: str | None = None
         self._path, self._device = path, device
         self._waiting: dict[str, bytes] = {}  # oldest first
-        self._snapshot: bytes | None = None
+        self._latest: dict[str, bytes] = {}
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -54,8 +53,8 @@ class Outbox:
     def put(self, name: str, payload: bytes) -> None:
         with self._lock:
             self._waiting[name] = payload
-            if name == _SNAPSHOT_FILE:
-                self._snapshot = payload
+            if folder.kind_of(name) in folder.LATEST_ONLY:
+                self._latest[name] = payload
             for oldest in folder.surplus(self._waiting, folder.kind_of(name)):
                 _log.warning("the outbox is full, so the oldest %s was dropped", folder.kind_of(name))
                 self.dropped += 1
@@ -63,7 +62,7 @@ class Outbox:
             self._save(name, payload)
 
     def waiting(self) -> list[tuple[str, bytes]]:
-        """Names and payloads: the snapshot, then regimes, then events."""
+        """Names and payloads: in the order of their worth."""
         kinds = list(folder.MOST_FILES)
         with self._lock:
             return sorted(self._waiting.items(), key=lambda item: kinds.index(folder.kind_of(item[0])))
@@ -75,11 +74,11 @@ class Outbox:
             if self._waiting.get(name) == payload:
                 self._forget(name)
 
-    def offer_snapshot_again(self) -> None:
+    def offer_latest_again(self) -> None:
         """A broker that restarts may have lost what it acknowledged."""
         with self._lock:
-            if self._snapshot:
-                self._waiting.setdefault(_SNAPSHOT_FILE, self._snapshot)
+            for name, payload in self._latest.items():
+                self._waiting.setdefault(name, payload)
 
     def _save(self, name: str, payload: bytes) -> None:
         try:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calibrate._gateway.uplink.courier import Courier
 from calibrate._gateway.uplink.outbox import Outbox
@@ -14,7 +14,10 @@ from calibrate._noise.device import Device
 from calibrate._noise.result import Event
 from calibrate._upstream.address import Broker
 from calibrate._upstream.folder import file_name
-from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT, EventMessage, StatusMessage
+from calibrate._upstream.messages import EVENT, REGIME, SNAPSHOT, THERMAL, EventMessage, StatusMessage, dump_thermal
+
+if TYPE_CHECKING:
+    from calibrate._corrections.correction import Correction
 
 _log = logging.getLogger(__name__)
 _LAST_FIT_S = 30.0  # a small board's fit of six axes, and well within the 90 s that systemd allows a stop
@@ -27,6 +30,7 @@ class _Order:
     run: str
     sequence: int
     health: Mapping[str, Any]
+    curves: "Correction | None"
 
 
 class Packer:
@@ -39,6 +43,7 @@ class Packer:
         self._events: dict[int, EventMessage] = {}
         self._known_events: dict[int, Event] = {}
         self._last_regime = 0
+        self._last_curves: Correction | None = None
         self._failure: str | None = None
         self._stopping = False
         self._changed = threading.Condition()
@@ -65,6 +70,7 @@ class Packer:
         events: Sequence[tuple[int, Event]],
         twin: Device | None,
         health: Mapping[str, Any],
+        curves: "Correction | None",
     ) -> None:
         """Returns at once. `twin` is a copy that only this thread will use; with None, only events are sent."""
         with self._changed:
@@ -73,7 +79,7 @@ class Packer:
                     self._events[number] = EventMessage(self._name, run, sequence, number, time.time(), event)
             self._known_events = dict(events)
             if twin:
-                self._order = _Order(twin, run, sequence, health)
+                self._order = _Order(twin, run, sequence, health, curves)
             self._changed.notify()
         if self._thread is None:
             status = StatusMessage(
@@ -117,6 +123,10 @@ class Packer:
             for number, regime in order.twin.finished_regimes(self._name, order.run, self._last_regime):
                 self._outbox.put(file_name(REGIME, order.run, number), regime)
                 self._last_regime = number
+            if order.curves and order.curves is not self._last_curves:
+                message = dump_thermal(self._name, order.run, order.sequence, time.time(), order.curves)
+                self._outbox.put(file_name(THERMAL), message)
+                self._last_curves = order.curves
         except Exception as error:  # with more data the next may succeed, and events still go
             self._failure = f"a snapshot could not be made: {error!r}"
             _log.warning("%s", self._failure)

@@ -16,6 +16,7 @@ from calibrate._upstream import address
 from calibrate._upstream.address import DUPLICATE, SENSOR_TYPE
 
 if TYPE_CHECKING:
+    from calibrate._corrections.correction import Correction
     from calibrate._noise.device import Device
 
 _EVERY_S = 300.0
@@ -71,8 +72,16 @@ class Sender:
         destination = address.parse(args.upstream, args, default_user=device_name)
         return cls(destination, device_name, state_folder, args.upstream_every or _EVERY_S, sensor_type)
 
-    def submit(self, device: "Device", run: str, sequence: int, health: Mapping[str, Any], force: bool = False) -> None:
-        """Queue new events, and a snapshot if one is due. Call it at the start and after each checkpoint."""
+    def submit(
+        self,
+        device: "Device",
+        run: str,
+        sequence: int,
+        health: Mapping[str, Any],
+        force: bool = False,
+        curves: "Correction | None" = None,
+    ) -> None:
+        """Queue new events, and a snapshot and new curves if due. Call it at the start and after each checkpoint."""
         events = device.numbered_events()
         last_change = max((number for number, event in events if event.kind == "change"), default=0)
         condition = health.get("state"), bool(health.get("problem")), last_change
@@ -82,7 +91,7 @@ class Sender:
         if force or alarms != self._alarms or self._is_due(device.samples, condition):
             twin = self._twin = self._copy(device)
             self._condition, self._alarms, self._handed_s = condition, alarms, time.monotonic()
-        self._packer.hand(run, sequence, events, twin, {**health, **own})
+        self._packer.hand(run, sequence, events, twin, {**health, **own}, curves)
 
     def health(self) -> dict[str, object]:
         """The counts are of messages, since the daemon started."""

@@ -35,8 +35,12 @@ def shown(*sensors):
     ("az", "lead", "cell"),
     [
         ({}, "Ready for a filter.", "yes"),
-        ({"ready": False, "readiness": None, "drift": Drift(30, 1, 0.5, 2, 0.7, 720)}, "about 12 min", "in 12 min"),
-        ({"ready": False, "readiness": DOUBT, "drift": None}, "Not ready. az: It reads 2 g at rest.", "no"),
+        (
+            {"ready": False, "readiness": None, "drift": Drift(30, 1, 0.5, 2, 0.7, 720)},
+            "About 12 min more",
+            "in 12 min",
+        ),
+        ({"ready": False, "verdict": DOUBT, "drift": None}, "az are in doubt. It reads 2 g at rest.", "no"),
     ],
 )
 def test_readiness_leads(az, lead, cell):

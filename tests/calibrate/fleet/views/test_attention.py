@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from benchmarks.rigs.gateways import engine, fleet_json, message, store
+from benchmarks.rigs.gateways import DENSITY, engine, fleet_json, message, store
 from calibrate._cli.main import main
 from calibrate._fleet import presence
 from calibrate._fleet.database import open_database
@@ -138,3 +138,19 @@ def test_a_silence_that_began_with_the_collectors_is_its_own(db, capsys, state, 
     assert codes(capsys, db) == {"alive": alive, "dead": ["stale"], "willed": willed}
     assert main(["fleet", "--db", db, "--check", "--alarm", "sensor"]) == bool(told)
     assert (told or "0 of 3") in capsys.readouterr().out
+
+
+def test_the_sound_units_of_one_type_are_pooled(sqlite, capsys):
+    def unit(name, seed, scale, **health):
+        return message(name, health={"state": "sampling", "sensor_type": name[0], **health}, seed=seed, scale=scale)
+
+    units = [unit("a1", 1, 0.9), unit("a2", 2, 1.0), unit("a3", 3, 1.1), unit("b1", 0, 3.0)]
+    store(sqlite, [*units, unit("a4", 0, 3.0, faults=["rescaled_now"])])
+    for words, told in (([], "several kinds"), (["a1"], "at least two"), (["--sensor-type=c"], "no device has")):
+        assert main(["fleet", "--db", sqlite, "--pool", *words]) == 2
+        assert told in capsys.readouterr().err
+    pooled = fleet_json(capsys, sqlite, "--pool", "--sensor-type", "a")
+    assert [run["source"] for run in pooled["runs"]] == ["a1", "a2", "a3"]
+    density = pooled["pooled"]["channels"]["gx"]["noise_density"]
+    assert density["value"] == pytest.approx(DENSITY, rel=0.03)
+    assert density["next_low"] < 0.9 * DENSITY < 1.1 * DENSITY < density["next_high"]
