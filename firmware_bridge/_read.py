@@ -42,11 +42,11 @@ def read(
         increments=bool(increments),
     )
     if not any(map(is_port, names)):
-        from firmware_bridge._logs.recording import Recording
+        from firmware_bridge._logs.asking import AskingRecording
 
         if duration is not None:
             raise InputError("a duration is for a port: a file is read to its end")
-        return Recording(names, options)
+        return AskingRecording(names, options)
     from firmware_bridge._live.listening import Listening
 
     if len(names) > 1:

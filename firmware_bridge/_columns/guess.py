@@ -38,6 +38,8 @@ def ask_for_columns(
         index |= {initial + axis: at for axis, at in zip(AXES, own, strict=False)}
         readings[initial] = gravity.readings_of(rows[:, own])
     example = ",".join(flag_for(index)) if starts else "t,gx,gy,gz,ax,ay,az"
+    if sensor and list(starts) == [sensor[0]]:  # bare axes also serve the other sensor's file
+        example = example.replace(sensor[0], "")
     questions = [Question(f"{cause}. Name them with --columns, with _ for a column to skip", "--columns", example)]
     questions += _about_units(readings, options, rate_hz)
     return OpenQuestionsError(*questions, *([] if "t" in index or options.rate_hz else [NO_RATE]))

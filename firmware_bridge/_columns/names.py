@@ -14,14 +14,14 @@ _SENSORS = {
 }
 _ABBREVIATIONS = dict.fromkeys(("g", "gy", "w", "as", "rate"), "gyro") | dict.fromkeys(("a", "ac", "alpha"), "accel")
 # Whole stems. These may be a sensor's, or an angle's, a force's or anything's.
-_PERHAPS = {"gyro": r"(imu\d?|body|raw)?(rot|r|om|w|g)?", "accel": r"(imu\d?|body|raw)?(f|fb|sf|a)"}
+_PERHAPS = {"gyro": r"(imu\d?|body|raw)?(rot|rate|r|om|w|wb|g)?", "accel": r"(imu\d?|body|raw)?(f|fb|sf|a)"}
 _DELTAS = {
     "gyro": r"(^d|del|delta?|inc\w*)(ang|theta|θ|th$)|(ang|angle|theta|gyro?)(inc$|incr|delta|integral)|^δθ",
     "accel": r"(^d|del|delta?|inc\w*|δ)(vel|v$)|(vel|velocity|acc\w*)(inc$|incr|delta|integral)",
 }
 # Columns that carry a sensor's name or unit without being its signal.
 _DECOY = re.compile(
-    r"cov|bias|offs|drift|std|sigma|variance|err|accuracy|free|user|(?<!with)(?<!including)gravity|^grav|mag(?!e)|delta"
+    r"cov|bias|offs|drift|std|sigma|variance|(?<!met)err|accuracy|free|user|(?<!with)(?<!including)gravity|^grav|mag(?!e)|delta"
     r"|integra|increment|quat|euler|orient|angle(?!vel|rate|speed)|ang(ular)?acc|setpoint|target|desired|clip|temp"
     r"|range$|scale(?!d)|status|noise(density)|jerk|world|earth|global|low$|uncertain"
 )
@@ -75,6 +75,7 @@ def read_name(text: str) -> Name:
     text = re.sub(r"\[(\d)\]", r" \1 ", unicodedata.normalize("NFKC", text))
     text = re.sub(r"[(\[]([xyzXYZ])[)\]]", r" \1 ", text)
     text = re.sub(r"^gF([xyz])$", r"gforce \1 (g)", text.strip(), flags=re.I)  # Physics Toolbox
+    text = re.sub(r"(roll|pitch|yaw)_?(speed|rate)", r" \1 rate ", text, flags=re.I)
     notes = [note.strip() for note in _BRACKETS.findall(text)]
     words = words_of(_BRACKETS.sub(" ", text))
     if len(notes) == 1 and _TYPE.fullmatch("".join(words)):
@@ -133,7 +134,7 @@ def _signal(words: list[str], notes: list[str]) -> Name | None:
     doubt = (unit == "raw", foreign, processed, unit is None, not spelt)
     # The y of "battery" is no axis, and the g of "load g y" no gyro.
     fused = [word for word in rest if word not in words]
-    short = len(rest) < 2 or spelt or measures or any(word in _ABBREVIATIONS for word in fused)
+    short = len(rest) < 2 or spelt or (measures and _sensor(rest)) or any(word in _ABBREVIATIONS for word in fused)
     plain = bool(short) and all(len(word) < 3 or _sensor([word]) for word in fused)
     return Name(kind, axis, stem, unit, doubt=doubt, plain=plain)
 

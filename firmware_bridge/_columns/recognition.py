@@ -99,10 +99,9 @@ def _unnamed(
     )
 
 
-def _strangers(index: dict[str, int], understood: Sequence[Name], rows: NDArray[np.float64]) -> list[int]:
-    """The unused columns of numbers whose names say nothing for sure."""
-    unused = (at for at in range(len(understood)) if at not in index.values() and np.isfinite(rows[:, at]).any())
-    return [at for at in unused if not understood[at].is_known]
+def _unused(index: dict[str, int], rows: NDArray[np.float64]) -> list[int]:
+    """The columns of numbers that are not read."""
+    return [at for at in range(rows.shape[1]) if at not in index.values() and np.isfinite(rows[:, at]).any()]
 
 
 def _refuse_misplaced_gravity(
@@ -116,7 +115,7 @@ def _refuse_misplaced_gravity(
     own = [index[channel] for channel in ACCEL_CHANNELS if channel in index]
     if len(own) < 3 or understood[own[0]].unit or gravity.rests(gravity.readings_of(rows[:, own])):
         return
-    strangers = _strangers(index, understood, rows)
+    strangers = [at for at in _unused(index, rows) if not understood[at].is_known]
     for at in strangers:
         readings = gravity.readings_of(rows[:, at : at + 3])
         if {at + 1, at + 2} <= set(strangers) and gravity.rests(readings) and gravity.unit_of(readings) == "m/s^2":
@@ -129,7 +128,8 @@ def _overlooked(
 ) -> tuple[InputFinding, ...]:
     """A note if the channels that were not found could be among the columns left unused."""
     missing = [sum(channel not in index for channel in sensor) for sensor in (GYRO_CHANNELS, ACCEL_CHANNELS)]
-    strangers = [names[at] or f"column {at + 1}" for at in _strangers(index, understood, rows)]
+    unused = [at for at in _unused(index, rows) if understood[at].kind not in ("t", "nanos", "n", "temp")]
+    strangers = [names[at] or f"column {at + 1}" for at in unused]
     if not any(0 < count <= len(strangers) for count in missing):
         return ()
     absent = " ".join(channel for channel in CHANNELS if channel not in index)

@@ -178,7 +178,7 @@ def _doubts(triad: _Triad, unit: str, per_sample: float) -> Iterator[InputFindin
     code, stated = f"{triad.sensor}_unit", triad.stated
     if triad.flag and stated and unit != stated and not (stated == "raw" and is_count_size(unit)):
         # Gravity tells which is right for an accelerometer. Nothing does for a gyro.
-        open_ = triad.sensor == "gyro" and unit != "raw" and not is_count_size(unit)
+        open_ = triad.sensor == "gyro" and "raw" not in (unit, stated) and not is_count_size(unit)
         remedy = f'Leave out {flag}; or, if the input is wrong, insist with {flag} "1 {unit}".' if open_ else ""
         yield triad.finding(code, f"The input says {stated}, but {flag} {unit} was used.", remedy, caution=open_)
     if unit == "raw" or is_insisted(unit) or not len(triad.readings):

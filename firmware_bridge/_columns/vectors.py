@@ -103,4 +103,7 @@ def labels(vectors: Sequence[Vector], names: Sequence[str]) -> list[str] | None:
     firsts = [names[min(vector.columns.values())] for vector in vectors]
     words = [[re.sub(r"(?<=\d)[ga]?[xyz]$", "", word) for word in words_of(name)] for name in firsts]
     found = ["_".join(word for word in own if not all(word in other for other in words)) for own in words]
-    return found if all(sum(mentions(name, label) for name in firsts) == 1 for label in found) else None
+    chosen = [
+        {at for other in vectors for at in other.columns.values() if mentions(names[at], label)} for label in found
+    ]
+    return found if chosen == [set(vector.columns.values()) for vector in vectors] else None

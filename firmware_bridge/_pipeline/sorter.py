@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge import _blocks
-from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS, RawBlock
+from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS, InputFinding, RawBlock
 
 # Values absent from this share of the rows, in this many places, were never meant to be there. Less is sporadic.
 _OWN_ROWS_SHARE, _OWN_ROWS_PLACES = 0.08, 3
+_MOST_SETTINGS, _FEWEST_COUNTS = 4, 64  # rows
 
 _Mask = NDArray[np.bool_]
 
@@ -26,12 +27,33 @@ class Sorter:
         # Each stream's channels, and its rate over that of the faster one, which is the one that --rate speaks of.
         self.shares = _shares(present) if apart else {channels: 1.0}
         self._selects = apart or (either.any() and _has_own_rows(either))
+        self._settings = _rows_of_settings(first.values)
+        reason = f"Rows with decimals above the counts were taken for settings, and left out: {self._settings}."
+        self._findings = [InputFinding("other_rows", "note", reason, "")] if self._settings else []
 
     def sort(self, raw: RawBlock) -> list[RawBlock]:
+        if self._settings:
+            self._settings, raw = (
+                max(0, self._settings - len(raw.values)),
+                _blocks.rows(raw, slice(self._settings, None)),
+            )
+            if not len(raw.values):
+                return []
+        if self._findings:
+            raw = replace(raw, layout=replace(raw.layout, findings=(*raw.layout.findings, *self._findings)))
         if not self._selects:
             return [raw]
         parts = (_select(raw, channels) for channels in self.shares)
         return [part for part in parts if len(part.values)]
+
+
+def _rows_of_settings(values: NDArray[np.float64]) -> int:
+    """How many rows with decimals stand above a table of counts, as the position and the scales do in PSINS's logs."""
+    counts = values[_MOST_SETTINGS:]
+    if len(counts) < _FEWEST_COUNTS or not (counts == np.rint(counts)).all():
+        return 0
+    above = np.nan_to_num(values[:_MOST_SETTINGS])
+    return int(np.flatnonzero((above != np.rint(above)).any(axis=1)).max(initial=-1)) + 1
 
 
 def _span(raw: RawBlock, channels: tuple[str, ...]) -> slice:

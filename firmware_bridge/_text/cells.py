@@ -18,10 +18,7 @@ _HOST_STAMP = re.compile(
     r"\s*(?:(\d\d?:\d\d:\d\d(?:[.:]\d+)?) ?-?> ?|\[((?:[-/\d]+[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?)\] ?)", re.ASCII
 )
 _WRAPPED = re.compile(r'"([^",]*,[^",]*,[^"]*)"|(\$[^*]+)\*[\dA-Fa-f]{2,8}|[IDV] \((\d+)\) (.*)')
-# NovAtel's records begin as comments do. Their checksum tells them apart, or else a tag before several numbers.
-_RECORD = re.compile(
-    r"[%#]([A-Z][A-Z\d]+,[^*]+)\*[\dA-Fa-f]{2,8}|%([A-Z][A-Z\d]+(?:[,;] ?[-+]?[\d.]+(?:[eE][-+]?\d+)?){3,})"
-)
+_RECORD = re.compile(r"[%#]([A-Z][A-Z\d]+,[^*]+)\*[\dA-Fa-f]{2,8}")  # NovAtel's: no comment ends in a checksum
 # Lists and tuples as Python and NumPy print them. "(1,5)" is a spreadsheet's negative number, so it takes three.
 _TYPE_NAME = re.compile(r"\b(np\.)?(array|float\d*|u?int\d*)(?=\()")
 _ONLY_NUMBERS = re.compile(r"(?:[-+\d\s.,;:/\"\[\](){}]|[eT](?=[-+\d])|nan|inf)+", re.I)
@@ -58,7 +55,7 @@ def split_host_stamp(text: str) -> tuple[str | None, str]:
 def unwrap(text: str) -> str:
     """The line without what a spreadsheet, an NMEA-like sentence, a list or ESP-IDF's logger puts around it."""
     if found := _RECORD.fullmatch(text):
-        return "$" + (found[1] or found[2]).replace(";", ",")
+        return "$" + found[1].replace(";", ",")
     if "[" in text or "(" in text or "{" in text:
         bare = _TYPE_NAME.sub("", text)
         if _ONLY_NUMBERS.fullmatch(bare) and _holds_a_list(bare):

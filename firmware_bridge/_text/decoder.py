@@ -7,12 +7,13 @@ from firmware_bridge._columns import assign
 from firmware_bridge._columns.names import sensor_of_file
 from firmware_bridge._samples import InputOptions, Losses, RawBlock
 from firmware_bridge._text import cells, header
-from firmware_bridge._text.rows import TextLine
+from firmware_bridge._text.rows import LINES_ALIKE, TextLine
 from firmware_bridge._text.sniffer import LineReader, Sniffer
 
 _LINE = re.compile(rb"([^\r\n]*)[\r\n]+")
 # A line such as "Gyroscope:" says what the lines such as "X = 0.1" below it are.
 _HEADING, _BARE_AXIS = re.compile(r"\s*[^\W\d][^:=,;\t]{0,60}:\s*|---"), re.compile(r"\s*[wxyz]\d?\s*[:=]", re.I)
+_MARKED_ROWS = 200  # lines of numbers after a %, with no others: more than any preamble has, so they are the data
 _RECENT_BYTES = 4096  # of whole lines, kept to judge whether a last line without an end was cut
 _LONGEST_DOUBT = 128  # lines; if they settle nothing by then, what looked like a header was none
 _OUTLIER = 10  # times the range of its neighbours: how far off a shortened number must be to count as cut
@@ -41,6 +42,7 @@ class TextDecoder:
         self._at_start = True  # no line has been let go of, so the oldest may lack its beginning
         self._blocks: list[RawBlock] = []
         self._heading = ""
+        self._marked_rows = 0
         self._partial = b""
         self._recent = b""
 
@@ -84,12 +86,29 @@ class TextDecoder:
         return (self._reader and self._reader.problem) or (None if self.losses.frames else self._sniffer.problem)
 
     def _conclude(self) -> None:
+        if self._reader is None and LINES_ALIKE <= self._marked_rows < _MARKED_ROWS:
+            self._take_marked_rows()
         if self._reader is None or self._in_doubt:
             reader = self._sniffer.conclude() or self._reader
             if reader:
                 self._adopt(reader)
 
+    def _take_marked_rows(self) -> None:
+        """From here on, and for the lines that are held, a % before numbers marks no comment."""
+        self._marked_rows = _MARKED_ROWS
+        for line in self._sniffer.take():
+            self._read(line)
+
     def _read(self, line: TextLine) -> None:
+        if line.text.startswith("%") and _has_numbers(line):
+            if self._marked_rows == _MARKED_ROWS - 1:
+                self._take_marked_rows()
+            if self._marked_rows == _MARKED_ROWS:
+                line = line._replace(text=line.text[1:])
+            elif self._reader is None and _is_mostly_numbers(line):
+                self._marked_rows += 1
+        elif 0 < self._marked_rows < _MARKED_ROWS and _is_mostly_numbers(line):
+            self._marked_rows = 0
         if cells.is_blank(line.text):
             return
         if _HEADING.fullmatch(line.text):

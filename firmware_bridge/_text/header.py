@@ -81,6 +81,9 @@ def find(lines: Sequence[str], dialect: Dialect, row: Sequence[str], width: int)
             fitting = _fits(names, row, width)
             if not (signals or fitting) or (height > 1 and signals % 3 and _has_bare_vector(stack[-1])):
                 continue
+            # Lines of a comment may have as many words as there are columns, and still be no rows of one header.
+            if height > 1 and cells.is_comment(lines[end - 1]) and signals < 3 and not any(map(_is_unit, stack[-1])):
+                continue
             known = sum(bool(name.unit or name.tick_s) + (name.kind in ("gyro", "accel")) for name in understood)
             distinct = len({(name.kind, name.stem, name.axis) for name in understood if name.is_signal})
             rank = (signals > 0, fitting, known, distinct, end - height)
@@ -102,7 +105,7 @@ def _has_bare_vector(names: list[str]) -> bool:
 
 def _stacks(names: list[str], width: int) -> bool:
     """Whether the names can be one row of several. The empty cells after the last group's name may be left off."""
-    return len(names) >= width or (len(names) >= width - 2 and "" in names)
+    return len(names) >= width or ("" in names and (len(names) >= width - 2 or sum(map(bool, names)) > 2))
 
 
 def _split(text: str, dialect: Dialect, row: Sequence[str], width: int) -> list[str]:
@@ -182,10 +185,13 @@ def sensor_above(lines: Sequence[str]) -> str | None:
     return stated[0] if len(stated) == 1 else None
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(units.gyro_unit(cell) or units.accel_unit(cell) or units.seconds_in(cell) or units.means_counts(cell))
+
+
 def _bracket_unit(cell: str) -> str:
-    is_unit = units.gyro_unit(cell) or units.accel_unit(cell) or units.seconds_in(cell) or units.means_counts(cell)
     foreign = re.fullmatch(r"[uμm]T|deg|rad|°|m|m/s", cell)
-    return f"({cell})" if (is_unit or foreign) and not cell.startswith(("(", "[")) else cell
+    return f"({cell})" if (_is_unit(cell) or foreign) and not cell.startswith(("(", "[")) else cell
 
 
 def apply_conventions(columns: Columns, names: Sequence[str], lines: Sequence[str]) -> Columns:

@@ -98,7 +98,10 @@ class KindsReader:
 
     def _begin(self, tag: str) -> None:
         lines, kind = self._waiting.pop(tag), self._kinds[tag]
-        above, options = Above([], [*self._remarks, kind.header]), replace(self._options, topic=None)
+        # A phone leaves off the last cells, its estimate of the bias, if it has none.
+        width, separator = len(self._dialect.split(lines[-1].text)), self._dialect.separators[0]
+        names = kind.header if self._dialect.merges else separator.join(kind.header.split(separator)[:width])
+        above, options = Above([], [*self._remarks, names]), replace(self._options, topic=None)
         try:
             reader = TableReader(lines[-LINES_ALIKE:], above, self._dialect, options, sensor_in(tag))
         except InputError as error:

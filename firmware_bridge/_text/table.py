@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge._columns import assign
+from firmware_bridge._columns import assign, guess
 from firmware_bridge._columns.assign import Columns
 from firmware_bridge._samples import CHANNELS, InputError, InputOptions, RawBlock
 from firmware_bridge._text import cells, header, kernel, spelling, tags
@@ -77,9 +77,9 @@ class TableReader:
         if "," in self._dialect.separators:
             spelling.refuse_split_decimals(rows, len(options.columns or ()))
         if new and not options.columns:
-            raise InputError(
-                f"the header has {len(new.names)} names but the rows have {width} cells, as in "
-                f"{' '.join(row)[:80]!r}: say what each cell holds with --columns"
+            counts = f"the header has {len(new.names)} names but the rows have {width} cells"
+            raise guess.ask_for_columns(
+                f"{counts}, as in {' '.join(row)[:80]!r}", as_numbers(rows, width), options, None
             )
         return None
 

@@ -54,6 +54,17 @@ LAYOUTS = {
         ),
         SI,
     ),
+    "GnssLogger without its last cells": (GNSS.replace(",0.1\n", "\n"), {}),
+    "the last group's cells left off": (
+        text("Time,Gyro,,,Accel,,,Quaternion\n,X,Y,Z,X,Y,Z,W,X,Y,Z", "{t}," + ROW + ",1,0,0,0"),
+        SI,
+    ),
+    "MAVLink's names": (text("time,rollspeed,pitchspeed,yawspeed,xacc,yacc,zacc", "{t}," + ROW), SI),
+    "an 'err' across two words": (
+        text("t,gx,gy,gz," + ",".join(f"AccelerometerRaw{a}" for a in "XYZ"), "{t}," + ROW),
+        SI,
+    ),
+    "every row after a %": (text("% by hand, 1 2", "%{t}," + ROW), {"columns": "t,gx,gy,gz,ax,ay,az", **SI}),
     "rot0": (text("Time,accl0,accl1,accl2,rot0,rot1,rot2", "{t}," + ACCEL_FIRST), SI),
     "p, q, r": (text("Time,ax,ay,az,p,q,r", "{t}," + ACCEL_FIRST), SI),
     "p, q, r with units": (text("Time,fx,fy,fz,P (rad/s),Q (rad/s),R (rad/s)", "{t}," + ACCEL_FIRST), {}),
@@ -128,6 +139,8 @@ def test_several_imus_are_listed(read):
         read(text(FEET, OTHER_FOOT))
     with pytest.raises(InputError, match="--columns t,gx,gy,gz or t,_,_,_,gx,gy,gz"):
         read(text("t,gx,gy,gz,gx,gy,gz", "{t}," + ROW))
+    with pytest.raises(InputError, match="--columns t,gx,gy,gz or"):
+        read(text("t,gx1,gy1,gz1,gx2,gy2,gz2", "{t}," + ROW))
 
 
 @pytest.mark.parametrize("names", ["gf_x, gf_y, gf_z, af_x, af_y, af_z", "acc_x, acc_y, acc_z, k1, k2, k3"])
@@ -172,6 +185,24 @@ def test_one_refusal_asks_for_everything_and_its_flags_are_enough(read, content,
     given = {flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2], strict=True)}
     seen = read(content, **given | ({"rate_hz": 100} if "rate_hz" in given else {}))
     assert np.mean(seen.channels["az"]) == pytest.approx(9.8, abs=0.01)
+
+
+def test_a_psins_log(read):
+    head = (
+        "%   [latitude0(deg), longitude0(deg), height0(m), t0(s), sampling-interval(ms), g(m/s^2)].\n"
+        "%   [gf_x, gf_y, gf_z, af_x, af_y, af_z]\n0.5 0 -90.6 0 0 0\n34.2 108.9 380 0 10 9.7955\n"
+        "0.1 0.1 0.1 125 125 125"
+    )
+    content = whole(text(head, ROW.replace(",", " "), COUNTS))
+    with pytest.raises(InputError, match="add: --columns gx,gy,gz,ax,ay,az"):
+        read(content)
+    seen = read(content, columns="gx,gy,gz,ax,ay,az", rate_hz=100, gyro_unit="raw", accel_unit="raw")
+    np.testing.assert_array_equal(seen.values, COUNTS)
+
+
+def test_rows_that_are_commented_out_stay_out(read):
+    content = text(HEADER, "%{t}," + ROW, VALUES[:50]) + text("", "{t}," + ROW, VALUES[50:], start=50)
+    np.testing.assert_array_equal(read(content).values, VALUES[50:])
 
 
 def test_a_port_is_not_asked_for_its_rate():
@@ -251,3 +282,14 @@ def test_a_temperature_in_whole_degrees_passes_through(tmp_path, head, form):
     (tmp_path / "imu.csv").write_text(text(head, form))
     blocks = firmware_bridge.read(tmp_path / "imu.csv", rate=100, **SI)
     assert np.concatenate([block.temperature_c for block in blocks]).tolist() == [25] * len(VALUES)
+
+
+def test_a_refusal_also_asks_about_files_and_sensors_not_reached_yet(tmp_path):
+    files = {"acc.txt": text("", "{t} {3} {4} {5}", COUNTS), "gyro.txt": text("", "{t} {0} {1} {2}", COUNTS)}
+    files["tagged.txt"] = text("time,sensor,x,y,z", TAGGED, COUNTS)
+    for name, content in files.items():
+        (tmp_path / name).write_text(whole(content))
+    with pytest.raises(InputError, match=r"add: --columns t,x,y,z --accel-unit '1/16384 g' --gyro-unit raw$"):
+        list(firmware_bridge.read([tmp_path / "acc.txt", tmp_path / "gyro.txt"]))
+    with pytest.raises(InputError, match=r"add: --gyro-unit raw --accel-unit '1/16384 g'$"):
+        list(firmware_bridge.read(tmp_path / "tagged.txt"))
