@@ -17,7 +17,10 @@ class FileReading:
 
     path: str
     options: InputOptions
+    name: str  # without folder and ending; it may say which sensor the file is of
     share: float = 0.0  # of the file that is done
+    position: int = 0  # the bytes that are done, which is all that is known of a pipe
+    members: list[str] = field(default_factory=list)  # those read of an archive or a workbook
     topic: str | None = None  # the ROS topic that was read
     findings: list[InputFinding] = field(default_factory=list)
 
@@ -41,6 +44,11 @@ def library(what: str, remedy: str = "copy it again") -> Iterator[None]:
     except Exception as error:
         reason = str(error).strip().rstrip(".")[:200] or type(error).__name__
         raise InputError(f"cannot be read as {what} ({reason}): it may be damaged or cut short; {remedy}") from error
+
+
+def text_cell(text: str) -> str:
+    """Text as one cell of a line with tabs between its cells."""
+    return " ".join(text.split())
 
 
 def refuse_columns(reading: FileReading, what: str) -> None:

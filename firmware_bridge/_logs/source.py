@@ -40,13 +40,17 @@ class _Replayed(io.RawIOBase):
 
 
 class ByteSource:
-    """The bytes of one input. `head` holds the first of them, which `read` also gives."""
+    """The bytes of one input. `head` holds the first of them, which `read` also gives.
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    A file in an archive is given as its open `member`, with its `size`.
+    """
+
+    def __init__(self, path: str, member: Any = None, size: int | None = None) -> None:
+        self.path, self.is_member = path, member is not None
         self.is_cut_short = False
-        self._file = sys.stdin.buffer if path == "-" else open(path, "rb")  # noqa: SIM115
-        self.is_file = path != "-" and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        self._file = member or (sys.stdin.buffer if path == "-" else open(path, "rb"))  # noqa: SIM115
+        self.is_file = not member and path != "-" and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        self.size = os.path.getsize(path) if self.is_file else size
         self.head = self._file.read(_HEAD_BYTES)
         self._stored = _Replayed(self.head, self._file)
         self._stream: Any = self._stored
@@ -64,6 +68,11 @@ class ByteSource:
     def __exit__(self, *_: object) -> None:
         if self.path != "-":
             self._file.close()
+
+    @property
+    def is_plain_file(self) -> bool:
+        """Whether a library can open it by its name."""
+        return self.is_file and not self.compressed
 
     @property
     def position(self) -> int:

@@ -227,7 +227,7 @@ def test_layouts_of_other_programs_need_no_flag(read, name):
         ("", {}, "is empty"),
         (HEADER + "\n", {}, "no rows of numbers"),
         (np.random.default_rng(0).bytes(20000), {}, "neither text"),
-        (b"PK\x03\x04" + bytes(100), {}, "save it as CSV"),
+        (b"PK\x03\x04" + bytes(100), {}, "cannot be read as a zip archive"),
         (BODY, {}, "--columns"),
         (BODY, {"columns": "t,gx,gy,gz,ax,ay,az"}, "--gyro-unit"),
         (BODY, {"columns": "_,gx,gy,gz", **SI}, "--rate"),
