@@ -24,6 +24,7 @@ from calibrate._corrections.correction import (
     triads,
 )
 from calibrate._corrections.stored import parse_correction, read_correction
+from firmware_bridge import Block
 
 CorrectionSource = Correction | Mapping[str, Any] | str | os.PathLike[str]
 CorrectionSources = CorrectionSource | Sequence[CorrectionSource] | None
@@ -86,6 +87,13 @@ def with_thermal(earlier: Correction | None, found: Correction) -> Correction:
         return found
     findings = tuple(finding for finding in earlier.findings if finding.origin == "poses")
     return combine([found, _beside(replace(earlier, findings=findings), found.thermal)])
+
+
+def require_same_units(earlier: Correction | None, block: Block) -> None:
+    """Refuses at a sweep's first block what `with_thermal` would refuse at its end."""
+    for sensor, triad in triads(earlier or Correction()).items():
+        names = set(TRIADS[sensor]) & set(block.channels)
+        _require_one_unit(sensor, triad, ("counts" if name in block.raw_channels else "si" for name in names))
 
 
 def input_findings(description: Mapping[str, Any], origin: Origin) -> tuple[CorrectionFinding, ...]:
@@ -155,7 +163,9 @@ def _beside(correction: Correction, thermal: ThermalCorrection | None) -> Correc
     before = thermal if len(findings) < len(correction.findings) and not correction.thermal else correction.thermal
     moved = {}
     for sensor, triad in triads(correction).items():
-        _require_one_unit(sensor, triad, thermal)
+        _require_one_unit(
+            sensor, triad, (axis.reading for name, axis in thermal.channels.items() if name in TRIADS[sensor])
+        )
         if changed := tuple(name for name in TRIADS[sensor] if _acting(before, name) != _acting(thermal, name)):
             moved[sensor] = _moved(sensor, triad, before, thermal)
             findings += _doubts(sensor, triad.temperature_c, thermal, changed)
@@ -166,11 +176,11 @@ def _acting(thermal: ThermalCorrection | None, name: str) -> object:
     return (thermal.reference_c, thermal.channels[name].acting) if thermal and name in thermal.channels else None
 
 
-def _require_one_unit(sensor: str, triad: TriadCorrection, thermal: ThermalCorrection) -> None:
-    if any(thermal.channels[name].reading != triad.reading for name in TRIADS[sensor] if name in thermal.channels):
+def _require_one_unit(sensor: str, triad: TriadCorrection, swept: Iterable[str]) -> None:
+    if any(reading != triad.reading for reading in swept):
         poses, curves = ("raw counts", "SI") if triad.reading == "counts" else ("SI", "raw counts")
         raise UsageError(
-            f"the {sensor}'s poses were read in {poses} and its thermal curves in {curves}: make both from the "
+            f"the {sensor}'s poses were read in {poses} and its sweep in {curves}: make both from the "
             "sensor's own recordings, with the same unit flags"
         )
 

@@ -15,7 +15,7 @@ class BlockSpool:
 
     def __init__(self, folder: Path | None = None) -> None:
         self.first: Block | None = None
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder and str(folder))  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder) if folder else None)  # noqa: SIM115
         self._stored = self._next_at = 0
 
     def push(self, block: Block) -> None:

@@ -6,7 +6,8 @@ import pytest
 
 from calibrate import Correction, correct, load_correction
 from calibrate._common.errors import UsageError
-from calibrate._corrections.combining import input_findings, with_poses, with_thermal
+from calibrate._corrections.combining import input_findings, require_same_units, with_poses, with_thermal
+from firmware_bridge import Block
 from tests.calibrate.corrections.examples import ACCEL, BOTH, CAUTION, CURVES, GYRO, POSES, THERMAL, with_curves
 
 READING = np.array([0.1, 0.2, 0.3, 1.0, 2.0, 9.0])
@@ -64,6 +65,13 @@ def test_curves_of_different_axes_join():
 def test_what_cannot_combine_is_refused(one, other, message):
     with pytest.raises(UsageError, match=message):
         load_correction(one, other)
+
+
+def test_a_sweep_in_other_units_than_the_poses_is_refused_at_its_first_block():
+    in_counts = Block(("gx",), np.zeros((1, 1)), 1.0, raw_channels=("gx",))
+    require_same_units(Correction(accelerometer=ACCEL), in_counts)
+    with pytest.raises(UsageError, match="poses were read in SI and its sweep in raw counts"):
+        require_same_units(POSES, in_counts)
 
 
 @pytest.mark.parametrize(("temperature_c", "code"), [(None, "pose_temperature_unknown"), (60, "poses_outside_range")])
