@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._columns.questions import OpenQuestionsError, Question
-from firmware_bridge._samples import InputFinding
+from firmware_bridge._samples import SECONDS_IN_A_DAY, InputFinding
 
 # Steps between these shares of the median are ordinary. The limits take in a millisecond clock's 1 and 2, or 2 and 3.
 _SHORT, _LONG = 0.49, 1.51
@@ -26,6 +26,8 @@ _OUTAGE = 4  # times the fifth longest step
 
 _UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 _UNIX_TIME_S = (9e8, 4.2e9)  # the years 1998 to 2103
+_SPREADSHEET_DAYS = (36526, 73051)  # the years 2000 to 2099, as a spreadsheet saves a date that has lost its format
+FASTEST_IMU_HZ = 40e3  # the fastest chips give 32 kHz
 # Units are 1000 apart, so just one gives a rate in this range. Rates up to 8 kHz exist too, so below 8 Hz it is a tie.
 _USUAL_RATES_HZ = (2.1, 2100.0)
 _DOUBTFUL_BELOW_HZ = 8.5
@@ -122,6 +124,8 @@ def infer_tick(
     `period` is in ticks, `stamp` is a typical stamp and `whole` says that all are integers. The samples themselves
     rule out a rate above `fastest_hz`.
     """
+    if _SPREADSHEET_DAYS[0] < stamp < _SPREADSHEET_DAYS[1] and 1 / period > FASTEST_IMU_HZ:
+        return SECONDS_IN_A_DAY, None
     rates = {tick_s: 1 / (period * tick_s) for tick_s in _UNITS}
     usual = next((tick_s for tick_s, hz in rates.items() if _USUAL_RATES_HZ[0] <= hz < _USUAL_RATES_HZ[1]), None)
     dated = next((tick_s for tick_s in _UNITS if _UNIX_TIME_S[0] < stamp * tick_s < _UNIX_TIME_S[1]), None)

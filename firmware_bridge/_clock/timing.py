@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge._clock.counter import is_shared, stride_of
 from firmware_bridge._clock.placement import SampleClock, Steps, unwrap
-from firmware_bridge._clock.survey import Cadence, infer_tick, survey
+from firmware_bridge._clock.survey import FASTEST_IMU_HZ, Cadence, infer_tick, survey
 from firmware_bridge._columns.questions import NO_RATE, OpenQuestionsError
 from firmware_bridge._columns.units import CELSIUS_RANGE
 from firmware_bridge._samples import InputError, InputFinding, RawBlock
@@ -24,7 +24,6 @@ _ARRIVAL_SPAN_S = 5.0  # with reads up to 0.1 s apart, this gives the rate to ab
 _SHORTEST_ARRIVAL_SPAN_S = 1.0
 _ARRIVAL_CHECK_S = 30.0  # enough to hold arrivals against a stated rate
 _POSSIBLE_RATES_HZ = (1e-3, 1e6)
-_FASTEST_IMU_HZ = 40e3  # the fastest chips give 32 kHz
 _SLOWEST_IMU_HZ = 4.0  # chips hardly filter for less, so a slower log is likely to be picked from a faster stream
 _FASTEST_WARMING_C_S, _SURE_SWING_C = 2.0, 10.0  # a chamber makes 0.2 °C/s, and no thermometer's noise such a swing
 # Xsens counts SampleTimeFine at 10 kHz in MT sensors, and at 1 MHz in DOT sensors, which sample at 800 Hz at most.
@@ -236,7 +235,7 @@ class Timing:
                 f"{seen_hz:.5g} Hz. The result uses {self.rate_hz:.5g} Hz; noise densities scale with its square root.",
                 "Check the rate, and that every sample is logged.",
             )
-        if self._measures and self.rate_hz > _FASTEST_IMU_HZ:
+        if self._measures and self.rate_hz > FASTEST_IMU_HZ:
             reason = f"{self.rate_hz:.5g} Hz is faster than IMUs sample."
             yield InputFinding("rate", "caution", reason, "Check the unit of the time column.")
         if self.rate_hz < _SLOWEST_IMU_HZ:

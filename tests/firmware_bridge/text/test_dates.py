@@ -66,3 +66,9 @@ def test_dates_carry_on_from_one_part_to_the_next(tmp_path):
 def test_the_end_of_a_run_is_found(own, others, ending):
     run, rest = (b"".join(mark * size + ending for size in sizes) for mark, sizes in ((b"a", own), (b"b", others)))
     assert end_of_run(run + rest, 0, len(run + rest), lambda line: line.startswith(b"a")) == len(run)
+
+
+@pytest.mark.parametrize("rate_hz", [1, 100])
+def test_a_spreadsheets_days(read, rate_hz):
+    rows = (f"{45356.5 + n / rate_hz / 86400:.11f},0.{n * n % 17}" for n in range(200))
+    assert read("\n".join(["time,gx", *rows, ""]), **SI).rates["gx"] == pytest.approx(rate_hz, rel=1e-4)
