@@ -10,7 +10,7 @@ from firmware_bridge._columns.units import accel_unit, gyro_unit, means_counts, 
 _SENSORS = {
     "gyro": r"gyr|giro|ang(ular|le)?(vel|rate|speed)|rot(ation(al)?)?(rate|vel|speed)|^rotation$|rateofturn|turnrate"
     r"|omega|ω|drehrate|角速度|陀螺",
-    "accel": r"acc(?!u[mr]|es|o[mnru])|acel|accél|gforce|specificforce|beschleunigung|加速度",
+    "accel": r"acc(?!umul|ura|ess|ount|ord)|acel|accél|gforce|specificforce|beschleunigung|加速度",
 }
 _ABBREVIATIONS = dict.fromkeys(("g", "gy", "w", "as", "rate"), "gyro") | dict.fromkeys(("a", "ac", "alpha"), "accel")
 # Whole stems. These may be a sensor's, or an angle's, a force's or anything's.
@@ -21,9 +21,9 @@ _DELTAS = {
 }
 # Columns that carry a sensor's name or unit without being its signal.
 _DECOY = re.compile(
-    r"cov|bias|offs|drift|std|sigma|variance|(?<!met)err|accuracy|free|user|(?<!with)(?<!including)gravity|^grav|mag(?!e)|delta"
-    r"|integra|increment|quat|euler|orient|angle(?!vel|rate|speed)|ang(ular)?acc|setpoint|target|desired|clip|temp"
-    r"|range$|scale(?!d)|status|noise(density)|jerk|world|earth|global|low$|uncertain"
+    r"cov|bias|offs|drift|std|sigma|variance|(?<!met)err|accuracy|free|user|(?<!with)(?<!including)gravity"
+    r"|^grav|mag(?!e)|delta|integra|increment|quat|euler|orient|angle(?!vel|rate|speed)|ang(ular)?acc"
+    r"|setpoint|target|desired|clip|temp|range$|scale(?!d)|status|noise(density)|jerk|world|earth|global|low$|uncertain"
 )
 _PROCESSED = re.compile(r"lin|filt|smooth|(?<!un)comp|correct|mean|avg|motion|raw|highg|lwr$")
 _UNPROCESSED = re.compile(r"uncal|uncomp")
@@ -134,7 +134,7 @@ def _signal(words: list[str], notes: list[str]) -> Name | None:
     doubt = (unit == "raw", foreign, processed, unit is None, not spelt)
     # The y of "battery" is no axis, and the g of "load g y" no gyro.
     fused = [word for word in rest if word not in words]
-    short = len(rest) < 2 or spelt or (measures and _sensor(rest)) or any(word in _ABBREVIATIONS for word in fused)
+    short = len(rest) < 2 or spelt or measures or any(word in _ABBREVIATIONS for word in fused)
     plain = bool(short) and all(len(word) < 3 or _sensor([word]) for word in fused)
     return Name(kind, axis, stem, unit, doubt=doubt, plain=plain)
 
@@ -237,7 +237,7 @@ def _bookkeeping(words: list[str], notes: list[str]) -> Name:
     """The name as a time, a counter or a temperature."""
     stem = "".join(words)
     units = "".join(notes).lower()
-    if _TEMPERATURE.search(stem) or (stem == "t" and re.fullmatch(r"[^\x00-\x7f]+c?|c|deg ?c", units)):
+    if _TEMPERATURE.search(stem) or (stem == "t" and re.fullmatch(r"[^\x00-\x7f]+[cf]?|(deg ?)?[cf]|k", units)):
         return _temperature(words, notes)
     if _COUNTER.search(stem):
         return Name("n", stem=stem)

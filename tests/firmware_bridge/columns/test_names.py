@@ -13,7 +13,8 @@ SIGNALS = {
         "accel",
         "x",
         None,
-    ): "ax|alpha_x|aX|AcX|ACCELX|xacc|XACCL_OUT|lin_acc_x|linear_acceleration.x|accelerationIncludingGravity.x",
+    ): "ax|ACC_OUT_X|alpha_x|aX|AcX|ACCELX|xacc|XACCL_OUT|lin_acc_x|linear_acceleration.x"
+    "|accelerationIncludingGravity.x",
     ("accel", "y", "g"): "ay_g|ay(g)|acc_y_g|gFy|Accelerometer Y (G)|Gy (g)|a_y_g|accel_g_y|Wide Range Accel Y (g)",
     ("accel", "z", "m/s^2"): "az_ms2|Z (m/s²)|a_RS_S_z [m s^-2]|acc z (m/s/s)|az (m/s^2)|fz [m/s2]|accel_z_mps2",
     ("accel", "z", "mg"): "az_mg|A_Z [mg]|AccZ(milli-g)",

@@ -129,7 +129,7 @@ def test_a_log_of_satellites_alone_is_no_sensor(read):
         read(text("time,heart rate y,battery", "{t},{0},{1}"), **SI)
 
 
-@pytest.mark.parametrize("name", ["gz", "gyro_z", "Gyroscope Z (rad/s)", "yaw rate", "left_gz"])
+@pytest.mark.parametrize("name", ["gz", "gyro_z", "Gyroscope Z (rad/s)", "yaw rate", "left_gz", "left foot z (rad/s)"])
 def test_one_axis_with_an_unmistakable_name_is_read(read, name):
     np.testing.assert_array_equal(read(text(f"time,{name}", "{t},{2}"), **SI).channels["gz"], VALUES[:, 2])
 
@@ -273,6 +273,7 @@ def test_a_slow_temperature_passes_through(tmp_path, name):
     ("head", "form"),
     [
         (HEADER + ",T", "{t}," + ROW + ",25"),
+        ("gx,T (°F)", "{0},77"),
         ("gx,gy,gz,T", "{0},{1},{2},25"),
         ("baro_temp,imu_temp," + HEADER, "31,25,{t}," + ROW),
         ("", "AcX = {3} | AcY = {4} | AcZ = {5} | Tmp = 25 | GyX = {0} | GyY = {1} | GyZ = {2}"),
