@@ -13,7 +13,7 @@ from calibrate._noise.screening.priming import (
     PRIMING_CELLS,
 )
 from calibrate._noise.screening.staging import ABSENT, CLIPPED, OUTAGE
-from edge_ogmm.kernels import Array, Integers, Records, inner_loop, kernel, record_type, reduction
+from edge_ogmm.kernels import Array, Integers, Records, inlined, inner_loop, record_type, reduction
 
 # What becomes of a cell. All but KEEP are cut; from MOTION on, no coefficient may span the cut.
 KEEP, SPIKE, KNOCK, CLIP, MOTION, STEP, BREAK, FROZEN = range(8)
@@ -37,12 +37,14 @@ PROGRESS = record_type(
 )
 RUN = record_type(first=int, stop=int, verdict=int, bits=int)  # cells with one verdict
 # Of the window in view: for each cell, the bits of its channels that are loud, and of those with only one loud sample.
-_LOUD = record_type(noisy=int, spiked=int)
+LOUD = record_type(noisy=int, spiked=int)
 # For each channel: the first cell's mean, the window's, and the largest square by which a cell differs from that.
-_SHIFT = record_type(near=float, far=float, widest=float)
+SHIFT = record_type(near=float, far=float, widest=float)
 
 # The staged values; each cell's mean and variance, (cells, channels, 2); its flags; the cell's and the buffer's size.
 _View = tuple[Array, Array, Integers, int, int]
+# USUAL for each channel; one PROGRESS; and room for a WINDOW of LOUD and for each channel's SHIFT.
+_State = tuple[Records, Records, Records, Records]
 
 
 @reduction
@@ -61,13 +63,11 @@ def cell_moments(values: Array, size: int, cell: int, first: int, cells: int) ->
     return moments
 
 
-@kernel
-def judge_cells(
-    view: _View, first: int, watching: bool, usual: Records, state: Records, patience: int, runs: Records
-) -> int:
+@inner_loop
+def judge_cells(view: _View, first: int, watching: bool, state: _State, patience: int, runs: Records) -> int:
     """Judge up to len(runs) cells, stopping early if the guard must be primed again. Returns the number of runs."""
-    moments, flags, progress, count = view[1], view[2], state[0], 0
-    loud, shifts = np.empty(WINDOW, _LOUD), np.empty(len(usual), _SHIFT)
+    usual, progresses, loud, shifts = state
+    moments, flags, progress, count = view[1], view[2], progresses[0], 0
     for index in range(first, first + len(runs)):
         verdict, bits = KEEP, flags[index] & ABSENT
         if flags[index] & OUTAGE:
@@ -129,7 +129,7 @@ def _weigh_loudness(view: _View, index: int, channel: int, usual: Records, loud:
         loud.spiked |= (not rest > limit) << channel
 
 
-@inner_loop
+@inlined
 def _measure_shifts(
     moments: Array, flags: Integers, index: int, width: int, loud: Records, usual: Records, shifts: Records
 ) -> None:
@@ -151,7 +151,7 @@ def _measure_shifts(
         shifts[channel].widest = max(highest - centre, centre - lowest) ** 2 if count else np.nan
 
 
-@inner_loop
+@inlined
 def _decide(flags: int, width: int, loud: Records, shifts: Records, usual: Records, progress: Any) -> tuple[int, int]:
     """The verdict on the window's first cell, and the channels to blame. Comparisons with NaN find nothing."""
     shifted = unsteady = moved = wandered = 0
@@ -192,7 +192,7 @@ def _decide(flags: int, width: int, loud: Records, shifts: Records, usual: Recor
     return CLIP if clipped else KNOCK, noisy | shifted
 
 
-@inner_loop
+@inlined
 def _learn(
     moments: Array, flags: Integers, index: int, width: int, shifts: Records, usual: Records, progress: Any
 ) -> int:

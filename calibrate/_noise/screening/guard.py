@@ -10,10 +10,12 @@ import numpy as np
 
 from calibrate._noise.screening.cells import (
     FROZEN,
+    LOUD,
     MOTION,
     PROGRESS,
     RINGING,
     RUN,
+    SHIFT,
     WINDOW,
     cell_moments,
     judge_cells,
@@ -37,17 +39,18 @@ class Guard:
         self._patience = max(round(_PATIENCE_S / cell_s), PRIMING_CELLS)
         self._usual = np.full(len(ceilings), np.nan, USUAL)
         self._progress = np.array([(-1, 0, 0, 0)], PROGRESS)
+        self._room = np.zeros(WINDOW, LOUD), np.zeros(len(ceilings), SHIFT)
 
     def judge(self, staging: Staging, final: bool) -> list[tuple[int, int, int, int]]:
         """Runs of (first cell, stop cell, verdict, channel bits), for as many cells as can be judged.
 
         The bits name the absent channels of a kept run, and the disturbed ones of a cut. `final` judges every cell.
         """
-        cell, progress, runs, done = staging.cell, self._progress[0], [], 0
+        cell, progress, runs, done = staging.cell, self._progress, [], 0
         cells = -(-staging.size // cell) if final else staging.size // cell
         while done < cells:
             watching = self._watching
-            if watching and progress["seen"] < 0:
+            if watching and progress["seen"][0] < 0:
                 count = min(staging.size // cell - done, PRIMING_CELLS)
                 window = staging.values[:, done * cell : (done + count) * cell].reshape(len(self._usual), count, cell)
                 if frozen := frozen_cells(window):  # as from a sensor that is still starting: nothing to learn from
@@ -57,7 +60,7 @@ class Guard:
                 if count < PRIMING_CELLS and not final:
                     break
                 if count < _FEWEST_CELLS:
-                    watching, moving = False, ABSENT * bool(progress["cut"])
+                    watching, moving = False, ABSENT * bool(progress["cut"][0])
                 else:
                     moving = prime(window, staging.flags[done : done + count], self._ceilings, self._usual)
                 if moving:
@@ -72,7 +75,7 @@ class Guard:
             found = np.empty(stop - done, RUN)
             moments = cell_moments(staging.values, staging.size, cell, done, cells if watching else done)
             view = staging.values, moments, staging.flags[:cells], cell, staging.size
-            count = judge_cells(view, done, watching, self._usual, self._progress, self._patience, found)
+            count = judge_cells(view, done, watching, (self._usual, self._progress, *self._room), self._patience, found)
             runs += found[:count].tolist()
             done = runs[-1][1]
         return runs

@@ -40,19 +40,21 @@ def prime(window: Array, flags: Integers, ceilings: Array, usual: Records) -> in
         if present.any(axis=0).mean() < _ENOUGH_REST:
             return sum(1 << int(channel) for channel in np.flatnonzero(moving.any(axis=1)))
     usual[["spread", "jitter", "drift", "level", "anchor"]], usual["stuck"] = np.nan, 0.0
-    for channel, (row, kept) in enumerate(zip(usual, present, strict=True)):
+    for channel, kept in enumerate(present):
         if (moves := steps[channel][steps[channel] > 0]).size:
-            row["quantum"] = np.fmin(row["quantum"], moves.min())
+            usual["quantum"][channel] = np.fmin(usual["quantum"][channel], moves.min())
         if not kept.any():
             continue
-        ordered, rounding = np.sort(variances[channel, kept]), np.nan_to_num(row["quantum"]) ** 2
+        ordered, rounding = np.sort(variances[channel, kept]), np.nan_to_num(usual["quantum"][channel]) ** 2
         spread = min(ordered[len(ordered) * 9 // 10], _TAIL_OVER_QUARTILE * ordered[len(ordered) // 4])
-        row["spread"] = max(spread, rounding / window.shape[2])
+        usual["spread"][channel] = max(spread, rounding / window.shape[2])
         calm = means[channel, kept & (variances[channel] <= LOUDNESS * max(spread, rounding))]
         lag = max(min(_LAG, len(calm) // 4), 1)
         squares = np.sort(np.square(calm[lag:] - calm[:-lag]))
         typical = squares[len(squares) // 2] if len(squares) else 0.0
-        row["jitter"] = row["drift"] = _TAIL_OVER_MEDIAN * max(typical, row["spread"] / window.shape[2])
+        usual["jitter"][channel] = usual["drift"][channel] = _TAIL_OVER_MEDIAN * max(
+            typical, usual["spread"][channel] / window.shape[2]
+        )
     return 0
 
 

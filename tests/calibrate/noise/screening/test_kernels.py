@@ -47,9 +47,8 @@ def test_the_guard_matches_its_twin():
     usual[["spread", "jitter", "drift", "quantum"]], runs = (*start, 1e-9), np.empty(997, cells.RUN)
     moments = cells.cell_moments(y[None], len(y), 32, 0, 1000)
     np.testing.assert_allclose(moments[:, 0].T, [y.reshape(-1, 32).mean(axis=1), y.reshape(-1, 32).var(axis=1, ddof=1)])
-    count = cells.judge_cells(
-        (y[None], moments, np.zeros(1000, np.int64), 32, len(y)), 0, True, usual, counters, 999, runs
-    )
+    state = usual, counters, np.zeros(cells.WINDOW, cells.LOUD), np.zeros(1, cells.SHIFT)
+    count = cells.judge_cells((y[None], moments, np.zeros(1000, np.int64), 32, len(y)), 0, True, state, 999, runs)
     verdicts, learnt = naive.guard(y.reshape(-1, 32), *start)
     assert set(verdicts) == {cells.KEEP, cells.SPIKE, cells.KNOCK, cells.STEP}
     assert [verdict for first, stop, verdict, _ in runs[:count] for _ in range(first, stop)] == verdicts
