@@ -81,10 +81,11 @@ def by_name(records: Any) -> dict[str, Any]:
 
 def fill_records(records: Any, stored: Any, positions: Sequence[str] = ()) -> None:
     """Restore `records` from `by_name`, or from a plain array whose last axis holds the fields named in `positions`."""
+    names = records.dtype.names
     if isinstance(stored, np.ndarray):
         table = stored.reshape(len(records), len(positions))
-        stored = dict(zip(positions, table.T, strict=True))
-    for name in records.dtype.names:
+        stored, names = dict(zip(positions, table.T, strict=True)), positions
+    for name in names:
         records[name] = shaped(stored[name], len(records), dtype=records.dtype[name].type)
 
 

@@ -59,7 +59,7 @@ class Device:
             stream.set_rate(checked_rate(block.rate_hz))
         stream.add_rows(block.values, block.stamps_s, block.clipped)
         if block.temperature_c is not None:
-            stream.note_temperature(block.temperature_c)
+            stream.note_temperature(block.values, block.temperature_c)
 
     def _stream_for(self, block: Block) -> NoiseStream:
         for stream in self.streams:
@@ -157,9 +157,11 @@ class Device:
 
 
 def warm_up() -> None:
-    """Compile or load every kernel, by a small run that takes every path."""
-    device = Device(Settings(model="WN+GM", robust=True))
+    """Compile or load every kernel, by small runs that take every path."""
     times_s = np.arange(20_000) / 5  # long enough for the long-run variance to review its bandwidth
     times_s[-100:] += 1
-    device.open(("gx",), 5.0).add_rows(np.random.default_rng(0).normal(0, 1e-3, (len(times_s), 1)), times_s)
-    device.result()
+    samples = np.random.default_rng(0).normal(0, 1e-3, (len(times_s), 1))
+    for settings, count in ((Settings(model="WN+GM"), len(times_s)), (Settings(model="WN", robust=True), 400)):
+        device = Device(settings)
+        device.open(("gx",), 5.0).add_rows(samples[-count:], times_s[-count:])
+        device.result()

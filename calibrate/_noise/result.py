@@ -199,6 +199,7 @@ class NoiseResult:
     temperature_c: tuple[float, float] | None = None  # lowest and highest
     warnings: tuple[str, ...] = ()
     input: Mapping[str, Any] | None = None  # how the input was read
+    recorded_s: float = 0.0  # the time that the samples took, without gaps and outages
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: what is unknown or not finite is None."""

@@ -12,15 +12,24 @@ from calibrate._noise.analysis.solve import adopt, checked_model, solution_state
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.journal import event_state, importance, load_event
 from calibrate._noise.result import DEFAULT_HORIZON_S, GRAVEST_FIRST, ChannelResult, Event, NoiseResult, Regime
-from calibrate._noise.settings import checked_channels
+from calibrate._noise.settings import checked_channels, checked_horizon
 from edge_ogmm import codec
 
 KIND, VERSION = "snapshot", 1
+REVISION = 2  # rises when keys are added that a reader of the same version may ignore; 1 is not stored
 MAX_BYTES = 8192
 _MAX_INFLATED = 2**18
 _LONGEST_TEXT = 300
-# What is kept, tried in turn until it fits: events, milestones, and whether the description of the input.
-_ABRIDGEMENTS = ((50, 8, True), (20, 8, True), (10, 4, True), (10, 4, False), (3, 0, False), (0, 0, False))
+# What is kept, tried in turn until it fits: events, milestones, the description of the input, the spectra's bins.
+_ABRIDGEMENTS = (
+    (50, 8, True, True),
+    (20, 8, True, True),
+    (10, 4, True, True),
+    (10, 4, False, True),
+    (3, 0, False, True),
+    (3, 0, False, False),
+    (0, 0, False, False),
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,7 @@ class Snapshot:
             temperature_c=(min(temperatures), max(temperatures)) if temperatures else None,
             warnings=(*notes, *_warnings(channels, notes)),
             input=self.input,
+            recorded_s=self.samples / sum(stream.rate_hz for stream in self.streams) if self.streams else 0.0,
         )
 
     def convergence(self) -> list[Regime]:
@@ -87,15 +97,17 @@ class Snapshot:
 
     def dump(self) -> bytes:
         """At most MAX_BYTES: the statistics and the result are always whole, and lesser things make way."""
-        for events, milestones, with_input in _ABRIDGEMENTS:
-            data = codec.pack(KIND, VERSION, self._content(events, milestones, with_input))
+        for abridgement in _ABRIDGEMENTS:
+            data = codec.pack(KIND, VERSION, self._content(*abridgement))
             if len(data) <= MAX_BYTES:
                 return data
         raise ValueError(f"the snapshot needs {len(data)} bytes, over the limit of {MAX_BYTES}: shorten its health")
 
-    def _content(self, events: int, milestones: int, with_input: bool) -> dict[str, Any]:
+    def _content(self, events: int, milestones: int, with_input: bool, with_bins: bool) -> dict[str, Any]:
         fits = [solve(stream, self.model, self.levels) for stream in self.streams]
         return {
+            "revision": REVISION,
+            "horizon_s": self.horizon_s,
             "device": self.device,
             "run": self.run,
             "sequence": self.sequence,
@@ -109,7 +121,7 @@ class Snapshot:
             "event_count": self.event_count,
             "events": [event_state(event) for event in sorted(self.events, key=importance, reverse=True)[:events]],
             "input": self.input if with_input or self.input is None else _abridged(self.input, events),
-            "streams": [stream.state(milestones) for stream in self.streams],
+            "streams": [stream.state(milestones, with_bins) for stream in self.streams],
             "fits": [[solution and solution_state(solution) for solution in solutions] for solutions in fits],
         }
 
@@ -142,6 +154,7 @@ class Snapshot:
                 sequence=_count(content["sequence"]),
                 created_unix_s=_finite(content["created_unix_s"]),
                 health=_json(_typed(content["health"], dict)),
+                horizon_s=checked_horizon(content.get("horizon_s", DEFAULT_HORIZON_S)),
             )
 
     def of_regime(self, regime: RegimeSummary) -> "Snapshot":

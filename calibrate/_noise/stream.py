@@ -16,16 +16,19 @@ from calibrate._noise.screening.priming import PRIMING_CELLS
 from calibrate._noise.screening.regimes import Outcome, Regimes
 from calibrate._noise.screening.spikes import SPIKE_SCALE, SPIKE_SCALE_1, despike
 from calibrate._noise.screening.stretch import Stretch
-from calibrate._noise.screening.texture import TEXTURE, TEXTURE_1, erratic_channels, fade, inspect_texture
+from calibrate._noise.screening.texture import TEXTURE, TEXTURE_1, erratic_channels, fade, inspect_texture, sensor_bits
+from calibrate._noise.screening.turns import TurnWatch
+from calibrate._noise.screening.warmth import WarmthTrace
 from calibrate._noise.settings import Settings, checked_channels, checked_rate
 from edge_ogmm.codec import by_name, fill_records
-from edge_ogmm.gmwm import CHUNK
+from edge_ogmm.gmwm import CHUNK, SpectrumOutline
 from edge_ogmm.kernels import Array
 
 _CELL_S, _CELL_SAMPLES = 0.25, (8, 256)
 _BATCH_S, _BATCH_SAMPLES = 85.0, (CHUNK, 2**19)  # short enough to date a change, long enough to see one of 20%
 # Smooth movement beyond these deviations in one cell is motion, whatever came before: rad/s and m/s².
 _MOTION = {"g": 0.03, "a": 0.3}
+_FLAT_BELOW_HZ = 7.2  # N is sought below most chips' filters and most vibration, and as far above the flicker as can be
 _SCATTERED_S, _ADJACENT_S = 60.0, 1.0  # how far apart brief events, and lasting ones, may lie and still be merged
 
 # For each cause: its key in `left_out` (None when the samples never arrived), its reason, and how events merge.
@@ -37,6 +40,7 @@ _GAPS = {
     staging.SKIPPED: ("skipped", "skipped on request", _SCATTERED_S),
 }
 _MOVED, _TILTED, _OUTAGE = "a knock or motion", "the level moved, as after a tilt", "an outage"
+_TURNED = "it was turned to another pose"
 _CUTS = {
     cells.SPIKE: ("isolated spikes", _SCATTERED_S),
     cells.KNOCK: (_MOVED, _ADJACENT_S),
@@ -61,10 +65,15 @@ class NoiseStream:
         self._guard = Guard(ceilings, cell / rate_hz, settings.screen)
         self._regimes = Regimes(len(channels), batch, settings.screen, settings.robust)
         self._texture, self._spikes = np.zeros(len(channels), TEXTURE), np.zeros(len(channels), SPIKE_SCALE)
+        self._sensors, self._turns, self._warmth = (
+            sensor_bits(channels),
+            TurnWatch(channels, raw),
+            WarmthTrace(len(channels), rate_hz),
+        )
         self._kept_cells = 0
         self._moved = 0  # bits of the channels whose level is new since the last sample kept
         self._kept_until_s = 0.0
-        self._disturbed = self._missing = 0  # samples in the present regime
+        self._disturbed = self._missing = self._frozen = 0  # samples in the present regime
         self._temperature_c = [math.inf, -math.inf]
 
     @property
@@ -89,9 +98,12 @@ class NoiseStream:
                 self._note_gap(cause, start_s, end_s, int(count))
             self._screen(final=False)
 
-    def note_temperature(self, temperature_c: Array) -> None:
-        known = temperature_c[np.isfinite(temperature_c)]
-        if known.size and self.now_s > self._staging.skip_s:
+    def note_temperature(self, rows: Array, temperature_c: Array) -> None:
+        """Of the rows that were added last."""
+        skipped = max(len(rows) - round((self.now_s - self._staging.skip_s) * self.rate_hz), 0)
+        rows, temperature_c = rows[skipped:], temperature_c[skipped:]
+        self._warmth.add_rows(rows, temperature_c)
+        if (known := temperature_c[np.isfinite(temperature_c)]).size:
             low, high = self._temperature_c
             self._temperature_c = [min(low, float(known.min())), max(high, float(known.max()))]
 
@@ -123,6 +135,11 @@ class NoiseStream:
         values, spans, cell = self._staging.values, self._staging.spans, self._staging.cell
         if not self._kept_until_s and stop - start >= cell:  # the frozen start says nothing of what has come
             self._texture[:] = 0.0
+        if (turned := self._turns.end_cut()) and not self._moved:
+            self._journal.record(
+                Event("step", self._kept_until_s, spans.item(start // cell, 0), self._named(turned), _TURNED, 0), 0.0
+            )
+            self._moved = turned
         self._kept_until_s = spans.item((stop - 1) // cell, 1)
         if self._moved:  # not before now, or picking the sensor up at the end would cost its bias
             self._regimes.interrupt([self.channels.index(name) for name in self._named(self._moved)])
@@ -130,9 +147,10 @@ class NoiseStream:
         if absent:
             span_s, reason = (spans.item(start // cell, 0), self._kept_until_s), "a channel was absent or stuck"
             self._journal.record(Event("gap", *span_s, self._named(absent), reason, stop - start), _SCATTERED_S)
+        self._turns.rest(values[:, max(start, stop - cell) : stop])
         while start < stop:
             end = min(stop, start + self._regimes.room)
-            inspect_texture(values, start, end, cell, absent, self._kept_cells, self._texture)
+            inspect_texture((values, start, end, cell), absent, self._kept_cells, self._sensors, self._texture)
             self._kept_cells += (end - start) // cell
             if self._robust:
                 despike(values, start, end, cell, absent, self._spikes)
@@ -154,9 +172,12 @@ class NoiseStream:
             self._journal.record(Event("disturbance", start_s, end_s, names, reason, count), join_s)
             self._journal.left_out["disturbance"] += count
             self._disturbed += count * (verdict != cells.FROZEN)
+            self._frozen += count * (verdict == cells.FROZEN and self._kept_until_s > 0)
+        if verdict in (cells.KNOCK, cells.CLIP):
+            self._turns.add_cut(staged.values[:, first * staged.cell :][:, :count], self.rate_hz)
         if verdict == cells.FROZEN and not self._kept_until_s:  # if nothing else ever comes, this tells why
             start, absent = first * staged.cell, int(np.bitwise_or.reduce(staged.flags[first:stop]))
-            inspect_texture(staged.values, start, start + count, staged.cell, absent, 0, self._texture)
+            inspect_texture((staged.values, start, start + count, staged.cell), absent, 0, self._sensors, self._texture)
         if verdict == cells.STEP:
             self._journal.record(Event("step", self._kept_until_s, end_s, names, _TILTED, 0), 0.0)
         if verdict >= cells.MOTION:
@@ -189,7 +210,7 @@ class NoiseStream:
                 self._journal.archive(self._summary(outcome.ended))
                 self._journal.left_out["earlier_regime"] += outcome.ended.samples
                 fade(self._texture)
-                self._disturbed = self._missing = self._kept_cells = 0
+                self._disturbed = self._missing = self._frozen = self._kept_cells = 0
                 self._temperature_c = [math.inf, -math.inf]
             else:
                 self._disturbed += outcome.samples
@@ -208,6 +229,10 @@ class NoiseStream:
             used=stretch.samples,
             disturbed=self._disturbed,
             missing=self._missing,
+            frozen=self._frozen,
+            kept_share=min(stretch.samples / self.rate_hz / stretch.spanned_s, 1.0) if stretch.spanned_s > 0 else 1.0,
+            spectra=tuple(SpectrumOutline.from_sums(power, _FLAT_BELOW_HZ / self.rate_hz) for power in stretch.power),
+            thermal_shares=self._warmth.explained(),
             temperature_c=(low, high) if low <= high else None,
             sums=stretch.sums,
             scatter=scatter.astype(np.float32),
@@ -230,6 +255,9 @@ class NoiseStream:
             "temperature_c": self._temperature_c,
             "texture": by_name(self._texture),
             "spikes": by_name(self._spikes),
+            "frozen": self._frozen,
+            "turns": self._turns.state(),
+            "warmth": self._warmth.state(),
             "staging": self._staging.state(),
             "guard": self._guard.state(),
             "regimes": self._regimes.state(),
@@ -247,7 +275,11 @@ class NoiseStream:
         fill_records(self._spikes, state["spikes"], SPIKE_SCALE_1)
         self._staging.load(state["staging"])
         self._guard.load(state["guard"])
-        self._regimes.load(state["regimes"])
+        self._regimes.load(state["regimes"], rate_hz)
+        if "frozen" in state:  # from version 2 on
+            self._frozen = int(state["frozen"])
+            self._turns.load(state["turns"])
+            self._warmth.load(state["warmth"])
         return self
 
 

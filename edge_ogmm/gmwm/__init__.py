@@ -8,7 +8,10 @@ from edge_ogmm.gmwm._covariance import quadrature
 from edge_ogmm.gmwm._curve import SHOWN_WINDOWS, Curve, covered_levels
 from edge_ogmm.gmwm._fit import Request, Solution, fit_curve
 from edge_ogmm.gmwm._intervals import Z
+from edge_ogmm.gmwm._lines import SpectralLine
+from edge_ogmm.gmwm._outline import SpectrumOutline
 from edge_ogmm.gmwm._scatter import LevelScatter
+from edge_ogmm.gmwm._states import fit_states
 from edge_ogmm.gmwm._sums import (
     CHUNK,
     ENERGY,
@@ -37,6 +40,8 @@ from edge_ogmm.gmwm._terms import (
     parse_model,
     term_variances,
 )
+from edge_ogmm.gmwm._wander import level_wander
+from edge_ogmm.gmwm._welch import POWER_WIDTH, STAGES, RunningSpectrum
 
 __all__ = [
     "CHUNK",
@@ -51,11 +56,13 @@ __all__ = [
     "MEAN_COUNT",
     "MEAN_SUM",
     "NAMES",
+    "POWER_WIDTH",
     "QN",
     "RW",
     "SAMPLES",
     "SHOWN_WINDOWS",
     "SIN",
+    "STAGES",
     "TRACKED_TERMS",
     "WIDTH",
     "WN",
@@ -63,12 +70,17 @@ __all__ = [
     "LevelScatter",
     "Model",
     "Request",
+    "RunningSpectrum",
     "Solution",
+    "SpectralLine",
+    "SpectrumOutline",
     "WaveletMoments",
     "Z",
     "compare_batch",
     "covered_levels",
     "fit_curve",
+    "fit_states",
+    "level_wander",
     "model_name",
     "parameter_count",
     "parse_model",

@@ -9,11 +9,12 @@ import numpy as np
 
 from edge_ogmm.gmwm._covariance import curve_covariance
 from edge_ogmm.gmwm._curve import Curve
+from edge_ogmm.gmwm._headline import around, headline
 from edge_ogmm.gmwm._intervals import amplitude_interval, shape_interval
+from edge_ogmm.gmwm._lines import SpectralLine
 from edge_ogmm.gmwm._problem import Candidate, Problem
-from edge_ogmm.gmwm._selection import rank_models, score
-from edge_ogmm.gmwm._solver import AMPLITUDE, HIGHEST_SHAPE, LOWEST_SHAPE, SHAPE
-from edge_ogmm.gmwm._terms import DR, FL, GM, GM_FLAT, QN, RW, SIN, WN, Model, model_name, parameter_count
+from edge_ogmm.gmwm._selection import near_equals, rank_models, score
+from edge_ogmm.gmwm._terms import DR, FL, GM, QN, RW, SIN, WN, Model, model_name, parameter_count
 from edge_ogmm.kernels import Array, Integers
 
 _REJECTED = 1e-4  # the J test's level for leaving the full band: strict, so that a true model keeps its precision
@@ -32,6 +33,7 @@ class Request:
     levels: int | None = None  # fit no level beyond this
     droppable: int = 0  # how many of the finest levels may be left out
     flat_time: float = 0.0  # Gauss-Markov terms up to this correlation time count towards the flat level
+    lines: tuple[SpectralLine, ...] | None = None  # where tones may lie; None if there is no spectrum to tell
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,19 @@ def fit_curve(curve: Curve, request: Request) -> Solution:
         ranked = fitter.rank(judge, ranked[0])
         j = problem.refit(ranked[0].kinds, ranked[0].parameters).objective
         problem = fitter.tolerate(problem.first, ranked[0])
-    best = _ordered(problem.refit(ranked[0].kinds, ranked[0].parameters))
+    best = problem.refit(ranked[0].kinds, ranked[0].parameters)
+    if request.model is None and not (needed := (best.kinds != SIN) | (best.amplitudes > 0)).all():
+        best = problem.restrict(best, np.flatnonzero(needed).tolist())
+    best = _ordered(best)
+    rivals = None if request.model else near_equals(judge, ranked)
     terms, amplitudes = range(len(best.kinds)), problem.settle(best)
     return Solution(
         kinds=best.kinds,
-        amplitudes=np.array([_around(amplitudes[k], *amplitude_interval(problem, best, [k])) for k in terms]),
+        amplitudes=np.array([around(amplitudes[k], *amplitude_interval(problem, best, [k])) for k in terms]),
         shapes=np.array(
             [(best.shapes[k], *shape_interval(problem, best, k)) if best.kinds[k] >= GM else (0.0,) * 3 for k in terms]
         ),
-        headline=_headline(problem, best, request),
+        headline=headline(problem, best, rivals, request.flat_time),
         deviations=np.sqrt(fitter.covariance.diagonal()),
         first=problem.first,
         last=len(problem.observed),
@@ -84,6 +90,9 @@ class _Fitter:
     def __init__(self, curve: Curve, request: Request) -> None:
         self._curve = dataclasses.replace(curve, variance=curve.variance / curve.variance[0])
         self._request = request
+        self._lines = request.lines and tuple(
+            line._replace(variance=line.variance / curve.variance[0]) for line in request.lines
+        )
         self._observed = self._curve.variance[: min(curve.fitted_levels, request.levels or curve.fitted_levels)]
         # An automatic GM must level off inside the curve, or it is only a dearer random walk.
         self._longest = curve.samples if request.model else 2.0 ** len(self._observed) / 8
@@ -91,7 +100,7 @@ class _Fitter:
         self._weigh(self.problem(0, _PILOT_TOLERANCE).fit((WN, QN, FL, RW)))
 
     def problem(self, first: int, tolerance: float = 0.0) -> Problem:
-        return Problem(self._observed, self.covariance, first, tolerance, self._longest)
+        return Problem(self._observed, self.covariance, first, tolerance, self._longest, self._lines)
 
     def rank(self, problem: Problem, previous: Candidate | None = None) -> list[Candidate]:
         ranked = [problem.fit(self._request.model)] if self._request.model else rank_models(problem)
@@ -145,46 +154,3 @@ def _ordered(candidate: Candidate) -> Candidate:
     """By kind, and from fast to slow within a kind."""
     order = np.lexsort((-candidate.shapes, candidate.kinds))
     return Candidate(candidate.kinds[order], np.ascontiguousarray(candidate.parameters[:, order]), candidate.objective)
-
-
-def _headline(problem: Problem, best: Candidate, request: Request) -> Array:
-    """The flat level, flicker and random walk.
-
-    Values come from the model. When it was chosen automatically, intervals come from the model with all three terms,
-    so that they do not take for granted that a term is absent because it was not selected.
-    """
-    best = _flattened(best, request.flat_time)
-    wider = best
-    if request.model is None:
-        for kind in (FL, RW):
-            wider = wider if kind in wider.kinds else problem.extend(wider, kind)
-    rows, amplitudes = [], problem.settle(best)
-    for kinds in ((WN, GM_FLAT), (FL,), (RW,)):
-        own = _terms(best, kinds)
-        around = wider if _terms(wider, kinds) else problem.extend(wider, kinds[0])
-        low, high = amplitude_interval(problem, around, _terms(around, kinds))
-        value = amplitudes[own].sum() if own else around.amplitudes[_terms(around, kinds)].sum()
-        rows.append(_around(value, low if own else 0.0, high))
-    return np.array(rows)
-
-
-def _around(value: float, low: float, high: float) -> tuple[float, float, float]:
-    return value, min(low, value), max(high, value)
-
-
-def _terms(candidate: Candidate, kinds: tuple[int, ...]) -> list[int]:
-    return [term for term, kind in enumerate(candidate.kinds.tolist()) if kind in kinds]
-
-
-def _flattened(candidate: Candidate, flat_time: float) -> Candidate:
-    """The same model with fast GM terms measured by their flat level, and each GM kept on its side of the divide."""
-    kinds, parameters = candidate.kinds.copy(), candidate.parameters.copy()
-    divide = -math.log(flat_time) if flat_time > 0 else math.inf
-    for term in _terms(candidate, (GM,)):
-        if parameters[SHAPE, term] >= divide:
-            kinds[term] = GM_FLAT
-            parameters[AMPLITUDE, term] /= math.tanh(math.exp(parameters[SHAPE, term]) / 2)
-            parameters[LOWEST_SHAPE, term] = max(divide, parameters[LOWEST_SHAPE, term])
-        else:
-            parameters[HIGHEST_SHAPE, term] = min(divide, parameters[HIGHEST_SHAPE, term])
-    return Candidate(kinds, parameters, candidate.objective)

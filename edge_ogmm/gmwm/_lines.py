@@ -20,7 +20,7 @@ _REACH = 12  # the floor at a bin is the median of so many on each side, which f
 _LOWEST_PEAK = 5  # below it, a peak fills half of the bins that its floor is taken from
 # A peak is a line if it is this many deviations high, which allows for the floor's own noise, and this many times the
 # floor, which the ripple of a real filter is not.
-_LINE_Z, _PROMINENCE = 6.5, 1.5
+_LINE_Z, _PROMINENCE = 6.5, 1.3
 _SKIRT_Z, _SKIRT = 1.0, 1.05  # the same for the bins beside it
 _LOBE = 2  # bins on each side that the window spreads a line over
 _LOBE_VARIANCE = 1 / 3  # in squared bins

@@ -17,7 +17,7 @@ _BINS_AN_OCTAVE = 12
 _STEPS = 255  # a bin is stored as one byte, between the logarithms of the lowest and the highest
 _HIGHEST_BAND = 0.36  # cycles a sample: above it a filter or its aliases shape any spectrum
 _BAND_EDGES = 2.0 ** (-np.arange(16) / 2)  # a band is four of these half octaves
-_SLOPE_Z = 2.0  # a slope is believed beyond this many deviations
+_SLOPE_Z = 2.5  # a slope is believed beyond this many deviations
 _STEEPEST, _VAGUEST = 0.3, 0.2  # in power: a band that falls or rises by more, or is known less well, is no flat level
 
 

@@ -1,12 +1,14 @@
 """One weighted fitting problem, and the models fitted to it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 from edge_ogmm._numerics.linalg import whitener
+from edge_ogmm.distributions import chi2_tail
+from edge_ogmm.gmwm._lines import SpectralLine
 from edge_ogmm.gmwm._solver import (
     AMPLITUDE,
     HIGHEST_SHAPE,
@@ -23,6 +25,9 @@ from edge_ogmm.kernels import Array, Integers
 _FASTEST_DECAY = 5.0  # ρ = 0.007: anything faster is white noise
 _FEWEST_CYCLES = 16  # of a tone in the coarsest window; a slower one cannot be told from wander
 _MOST_CYCLES = 0.7  # and in the band's finest window; a faster one shows only side lobes, which can mimic anything
+_MOST_TONES, _LEVELS_BESIDE_TONES = 3, 5
+_TELLING_Z = 2.0  # a line that moves no level by this many deviations is left to the noise
+_LINE_SPREADS, _LINE_GRID = 2.0, 9  # a tone stays within this many spreads of its line, and starts from a grid there
 _SETTLING_STEPS = 2
 _GRID_STEP = {GM: math.log(2), SIN: math.log(2) / 48}
 
@@ -51,8 +56,16 @@ class Candidate:
 class Problem:
     """The levels of `observed` from index `first` on, weighted by their relative covariance plus tolerance²."""
 
-    def __init__(self, observed: Array, covariance: Array, first: int, tolerance: float, longest: float) -> None:
-        """`longest` bounds correlation times, in samples."""
+    def __init__(
+        self,
+        observed: Array,
+        covariance: Array,
+        first: int,
+        tolerance: float,
+        longest: float,
+        lines: Sequence[SpectralLine] | None = None,
+    ) -> None:
+        """`longest` bounds correlation times, in samples. `lines` are in units of `observed`; None if unknown."""
         self.observed, self.first, self.tolerance = observed, first, tolerance
         levels = len(observed)
         self.size = levels - first
@@ -65,6 +78,20 @@ class Problem:
             GM: (-math.log(max(longest, 1.0)), math.log(_FASTEST_DECAY)),
             SIN: (math.log(slowest_tone), math.log(fastest_tone)),
         }
+        self.lines = None if lines is None else self._telling(lines)
+
+    def _telling(self, lines: Sequence[SpectralLine]) -> list[SpectralLine]:
+        """Those that would show in the band, the plainest first, as far as they leave it degrees of freedom."""
+        if not lines:
+            return []
+        shapes = np.log([math.tau * line.frequency for line in lines])
+        variances = term_variances(np.full(len(lines), SIN), shapes, len(self.observed))
+        sizes = (variances / (self.observed * self.deviations))[:, self.first :].max(axis=1)
+        ranked = sorted(
+            ((2 * line.variance * size, line) for line, size in zip(lines, sizes, strict=True)), reverse=True
+        )
+        room = min(_MOST_TONES, max((self.size - _LEVELS_BESIDE_TONES) // 2, 0))
+        return [line for size, line in ranked[:room] if size > _TELLING_Z]
 
     def dof(self, model: Model) -> int:
         return self.size - parameter_count(model)
@@ -72,7 +99,7 @@ class Problem:
     def p_value(self, candidate: Candidate) -> float:
         """Of the J test; 1 when there is nothing left to test."""
         dof = self.dof(candidate.model)
-        return float(chdtrc(dof, candidate.objective)) if dof > 0 else 1.0
+        return chi2_tail(dof, candidate.objective) if dof > 0 else 1.0
 
     def refit(self, kinds: Integers, parameters: Array) -> Candidate:
         """Minimise from `parameters`, which are left as they are."""
@@ -82,7 +109,7 @@ class Problem:
     def fit(self, model: Model) -> Candidate:
         """Fit with no starting values: terms with a shape join one by one, each at its best place on a grid."""
         linear = np.array([kind for kind in model if kind < GM], np.int64)
-        shaped = [kind for kind in model if kind >= GM]
+        shaped = sorted((kind for kind in model if kind >= GM), reverse=bool(self.lines))  # known tones first
         candidate = Candidate(linear, np.zeros((PINNED + 1, len(linear))), math.inf)
         if not shaped:
             return self.refit(linear, candidate.parameters)
@@ -108,7 +135,14 @@ class Problem:
         parameters = np.column_stack([candidate.parameters, np.zeros(PINNED + 1)])
         if kind < GM:
             return self.refit(kinds, parameters)
-        parameters[LOWEST_SHAPE, -1], parameters[HIGHEST_SHAPE, -1] = self._limits[kind]
+        limits = self._limits[kind]
+        if kind == SIN and (unused := (self.lines or [])[np.count_nonzero(candidate.kinds == SIN) :]):
+            centre, reach = (
+                math.log(math.tau * unused[0].frequency),
+                _LINE_SPREADS * unused[0].spread / unused[0].frequency,
+            )
+            limits = centre - reach, min(centre + reach, math.log(math.pi))
+        parameters[LOWEST_SHAPE, -1], parameters[HIGHEST_SHAPE, -1] = limits
         return self._place(kinds, parameters, len(kinds) - 1)
 
     def restrict(self, candidate: Candidate, kept: list[int]) -> Candidate:
@@ -126,5 +160,7 @@ class Problem:
     def _place(self, kinds: Integers, parameters: Array, term: int) -> Candidate:
         lowest, highest = parameters[LOWEST_SHAPE, term], parameters[HIGHEST_SHAPE, term]
         grid = np.arange(highest, lowest - 1e-9, -_GRID_STEP[int(kinds[term])])
+        if kinds[term] == SIN and len(grid) < _LINE_GRID:
+            grid = np.linspace(highest, lowest, _LINE_GRID)
         best_shape(kinds, parameters, self.observed, self._root, term, grid)
         return self.refit(kinds, parameters)

@@ -20,8 +20,11 @@ _LONE_RAMP_PENALTY = 5.0  # just under RW's: a ramp in place of a walk is likeli
 _NO_WHITE_PENALTY = 12.0  # on a short curve QN and FL together can pass for white noise, which is far likelier
 _OPTIONAL = (QN, FL, RW, DR)
 _SUBSETS = [subset for size in range(len(_OPTIONAL) + 1) for subset in itertools.combinations(_OPTIONAL, size)]
-_FAMILIES: tuple[Model, ...] = ((), (GM,), (GM, GM), (SIN,), (GM, SIN), (GM, GM, GM), (GM, GM, SIN))
-_TONE_P_VALUE = 0.01  # the search for a tone is slow, so it is made only when the best model without one fits badly
+_MOST_GM = 3
+_NEAR, _MOST_RIVALS = 3.84, 4  # in score: as near as a value at the end of a 95% interval
+# Sums without a spectrum are searched for one tone. That is slow, so only if the best model without one fits badly.
+_BLIND_FAMILIES: tuple[Model, ...] = ((), (GM,), (GM, GM), (SIN,), (GM, SIN), (GM, GM, GM), (GM, GM, SIN))
+_TONE_P_VALUE = 0.01
 
 
 @functools.cache
@@ -48,16 +51,18 @@ def _strictness(problem: Problem) -> float:
 
 def rank_models(problem: Problem) -> list[Candidate]:
     """The models that were fitted, best first. Those that could not have won are mostly not among them."""
-    ranked, strictness = [problem.fit((WN,))], _strictness(problem)
+    tones = (SIN,) * len(problem.lines or ())
+    families = _BLIND_FAMILIES if problem.lines is None else [(GM,) * count + tones for count in range(_MOST_GM + 1)]
+    ranked, strictness = [problem.fit((WN, *tones))], _strictness(problem)
     best, to_beat = ranked[0], score(problem, ranked[0])
-    for family in _FAMILIES:
+    for family in families:
         if problem.dof((WN, *family)) < 1 or strictness * _penalty((WN, *family)) >= to_beat:
             continue
         if SIN in family and SIN not in best.model and problem.p_value(best) > _TONE_P_VALUE:
             continue
         # No member of a family fits better than the one with every optional term.
         full = problem.fit((WN, *_OPTIONAL, *family))
-        for subset in _SUBSETS[not family :]:
+        for subset in _SUBSETS[family == tones :]:
             model = (WN, *subset, *family)
             if problem.dof(model) < 1 or full.objective + strictness * _penalty(model) >= to_beat:
                 continue
@@ -67,3 +72,9 @@ def rank_models(problem: Problem) -> list[Candidate]:
             if score(problem, candidate) < to_beat:
                 best, to_beat = candidate, score(problem, candidate)
     return sorted(ranked, key=lambda candidate: score(problem, candidate))
+
+
+def near_equals(problem: Problem, ranked: list[Candidate]) -> list[Candidate]:
+    """The runners-up that another record of the same noise might well have chosen."""
+    limit = score(problem, ranked[0]) + _NEAR
+    return [candidate for candidate in ranked[1 : _MOST_RIVALS + 1] if score(problem, candidate) < limit]

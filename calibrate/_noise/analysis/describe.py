@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import chdtrc, chdtri
 
 from calibrate._noise.analysis.defects import hold_factor, refusal
+from calibrate._noise.analysis.elapsed import fitted_variances, in_elapsed_time, slow_gauss_markov
+from calibrate._noise.analysis.filter_model import filter_model
 from calibrate._noise.analysis.findings import diagnose, progress
-from calibrate._noise.analysis.solve import checked_model, flat_time
+from calibrate._noise.analysis.readiness import readiness
+from calibrate._noise.analysis.solve import checked_model
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.result import (
     DEFAULT_HORIZON_S,
@@ -22,9 +23,12 @@ from calibrate._noise.result import (
     Finding,
     Fit,
     NoiseEstimate,
+    NoiseSpectrum,
     RankedModel,
     Term,
+    Tone,
 )
+from edge_ogmm.distributions import chi2_quantile, chi2_tail
 from edge_ogmm.gmwm import (
     DR,
     FL,
@@ -38,10 +42,10 @@ from edge_ogmm.gmwm import (
     WN,
     Curve,
     Solution,
+    SpectrumOutline,
     Z,
     model_name,
     parameter_count,
-    term_variances,
 )
 from edge_ogmm.kernels import Array
 
@@ -77,12 +81,17 @@ def describe(
         return ChannelResult(unit, rate_hz, 0, findings[0], findings, readiness=findings[0])
 
     scale = float(curve.variance[0])
-    variances = term_variances(solution.kinds, solution.shapes[:, 0].copy(), len(curve.variance))
-    variances *= scale * solution.amplitudes[:, :1]
+    bias = _bias(summary.sums[channel], solution, scale, rate_hz)
+    remarks = (*about_input, *diagnose(summary, channel, curve, solution))
+    solution, curve = in_elapsed_time(solution, curve, summary.kept_share, rate_hz)
+    variances = scale * fitted_variances(solution, len(curve.variance))
     density, instability, walk = _headline(solution.headline * scale, rate_hz, curve.samples / rate_hz)
     allan = _allan(curve, solution, variances.sum(axis=0), rate_hz)
     filter_walk, basis = _filter_walk(curve, solution, variances, rate_hz, walk)
-    findings = _gravest_first(*about_input, *diagnose(summary, channel, curve, solution), progress(density, walk))
+    findings = _gravest_first(*remarks, progress(density, walk))
+    for_filter, drift = filter_model(solution, curve, rate_hz, horizon_s)
+    ready = readiness(drift, findings)
+    outline = summary.spectra[channel] if summary.spectra else None
     kinds = tuple(solution.kinds.tolist())
     dof = solution.last - solution.first - parameter_count(kinds)
     return ChannelResult(
@@ -91,7 +100,7 @@ def describe(
         samples_used=int(curve.samples),
         verdict=findings[0],
         findings=findings,
-        bias=_bias(summary.sums[channel], solution, scale, rate_hz),
+        bias=bias,
         noise_density=density,
         bias_instability=instability,
         random_walk=walk,
@@ -104,10 +113,19 @@ def describe(
         fit=Fit(
             j=solution.j,
             dof=dof,
-            p_value=float(chdtrc(dof, solution.j)) if dof > 0 else None,
+            p_value=chi2_tail(dof, solution.j) if dof > 0 else None,
             band_s=(allan.tau_s[solution.first], allan.tau_s[solution.last - 1]),
             tolerance=solution.tolerance / 2,
         ),
+        spectrum=_spectrum(outline, rate_hz),
+        tones=tuple(
+            Tone(line.frequency * rate_hz, math.sqrt(2 * line.variance))
+            for line in sorted(outline.lines if outline else ())
+        ),
+        filter_model=for_filter,
+        drift=drift,
+        ready=ready.status == "good",
+        readiness=ready,
     )
 
 
@@ -134,8 +152,22 @@ def _noise(interval: Sequence[float], used_s: float, crossing_s: float) -> Noise
 def _allan(curve: Curve, solution: Solution, fitted: Array, rate_hz: float) -> AllanCurve:
     """The Allan variance at τ/2 is 2ν, and ν̂ is close to a scaled χ²."""
     dof = np.maximum(2 / solution.deviations**2, 1.0)
-    variances = [curve.variance, *(curve.variance * dof / chdtri(dof, tail) for tail in (0.025, 0.975)), fitted]
+    variances = [
+        curve.variance,
+        *(curve.variance * dof / [chi2_quantile(one, tail) for one in dof.tolist()] for tail in (0.025, 0.975)),
+        fitted,
+    ]
     return AllanCurve(tuple((curve.scales / 2 / rate_hz).tolist()), *map(_deviation, variances))
+
+
+def _spectrum(outline: SpectrumOutline | None, rate_hz: float) -> NoiseSpectrum:
+    if outline is None:
+        return NoiseSpectrum()
+    frequencies, power = outline.bins()
+    density = np.sqrt(power / rate_hz)
+    return NoiseSpectrum(
+        tuple((frequencies * rate_hz).tolist()), tuple(density.tolist()), outline.corner and outline.corner * rate_hz
+    )
 
 
 def _deviation(variance: Array) -> tuple[float, ...]:
@@ -155,18 +187,13 @@ def _term(solution: Solution, term: int, scale: float, variance: Array, rate_hz:
     return Term(NAMES[kind], parameters, _deviation(variance))
 
 
-def _slow_gauss_markov(solution: Solution, rate_hz: float) -> NDArray[np.bool_]:
-    """Which terms are GM too slow to count towards the noise density."""
-    return (solution.kinds == GM) & (np.exp(-solution.shapes[:, 0]) > flat_time(rate_hz))
-
-
 def _bias(sums: Array, solution: Solution, scale: float, rate_hz: float) -> Estimate:
     """The mean since the last step. Its interval is for the bias at either end of that time, so it includes wander."""
     count = float(sums[MEAN_COUNT])
     if not count > 0:
         return Estimate()
     flat, flicker, walk = solution.headline[:, 0].tolist()
-    wander = solution.amplitudes[_slow_gauss_markov(solution, rate_hz), 0].sum()
+    wander = solution.amplitudes[slow_gauss_markov(solution, rate_hz), 0].sum()
     ramp = solution.amplitudes[solution.kinds == DR, 0].sum() * (count / 2) ** 2
     half = Z * math.sqrt(scale * (flat / count + flicker + walk * count / 3 + wander + ramp / Z**2))
     mean = float(sums[MEAN_SUM]) / count
@@ -177,7 +204,7 @@ def _filter_walk(
     curve: Curve, solution: Solution, variances: Array, rate_hz: float, walk: NoiseEstimate
 ) -> tuple[float | None, Literal["measured", "upper_bound", "covering"]]:
     """The least K whose line covers flicker, slow GM terms and the walk wherever together they pass the white noise."""
-    slow = np.isin(solution.kinds, (FL, RW)) | _slow_gauss_markov(solution, rate_hz)
+    slow = np.isin(solution.kinds, (FL, RW)) | slow_gauss_markov(solution, rate_hz)
     wander, white = variances[slow].sum(axis=0), solution.headline[0, 0] * curve.variance[0] / curve.scales
     steps = wander * 12 * curve.scales / (curve.scales**2 + 2)
     covering = math.sqrt(rate_hz * steps[wander >= white].max(initial=0.0))

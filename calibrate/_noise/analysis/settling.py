@@ -1,8 +1,8 @@
 """Warm-up: the mean moves much further early in the recording than it does later."""
 
 import numpy as np
-from scipy.special import stdtrit
 
+from edge_ogmm.distributions import student_quantile
 from edge_ogmm.kernels import Array
 
 _FEWEST_BINS = 10
@@ -24,6 +24,6 @@ def settling_share(movements: Array) -> float:
         early = movements[first:half]
         return float((np.abs(np.cumsum(early)) / np.sqrt(np.arange(1, len(early) + 1))).max()) / scale
 
-    if excess(0) < stdtrit(len(movements) - half, 1 - _LEVEL):
+    if excess(0) < student_quantile(len(movements) - half, 1 - _LEVEL):
         return 0.0
     return next((first for first in range(1, half) if excess(first) < _ORDINARY), half) / len(movements)

@@ -1,5 +1,6 @@
 """Fitting each channel of a summary, and the stored form of the fits."""
 
+import dataclasses
 import functools
 import math
 import os
@@ -10,6 +11,7 @@ import numpy as np
 
 from calibrate._common.errors import UsageError
 from calibrate._noise.analysis.defects import hold_factor, refusal
+from calibrate._noise.analysis.steadying import steadied, without_repeats
 from calibrate._noise.analysis.summary import RegimeSummary
 from edge_ogmm.codec import shaped
 from edge_ogmm.gmwm import (
@@ -74,7 +76,12 @@ def _fit(summary: RegimeSummary, channel: int, model: Model | None, levels: int 
     curve = summary.curve(channel)
     if refusal(summary, channel, curve, model):
         return None
-    solution = fit_curve(curve, request(summary.rate_hz, model, levels, hold_factor(summary, channel, curve)))
+    outline, held = summary.spectrum(channel), hold_factor(summary, channel, curve)
+    asked = dataclasses.replace(request(summary.rate_hz, model, levels, held), lines=outline.lines if outline else None)
+    solution = fit_curve(curve, asked)
+    if outline and asked.droppable:
+        solution = steadied(solution, curve, outline, summary.channels[channel], summary.rate_hz, asked.flat_time)
+        solution = without_repeats(solution, held)
     # Rounded as it is stored, so that a result is the same on the device and upstream.
     return _load_solution(solution_state(solution), summary, channel)
 

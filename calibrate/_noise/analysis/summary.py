@@ -1,20 +1,23 @@
 """The sufficient statistics of one regime of one stream: all that any model needs, in a few kilobytes."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrate._noise.screening.texture import TEXTURE, TEXTURE_1
+from calibrate._noise.screening.texture import TEXTURE, TEXTURE_1, TEXTURE_2
 from calibrate._noise.settings import checked_channels, checked_rate
 from edge_ogmm.codec import by_position, fill_records, shaped
-from edge_ogmm.gmwm import ENERGY, FINE_LEVELS, FOURTH, INSTANTS, SAMPLES, WIDTH, Curve, Solution
+from edge_ogmm.gmwm import ENERGY, FINE_LEVELS, FOURTH, INSTANTS, SAMPLES, WIDTH, Curve, Solution, SpectrumOutline
 from edge_ogmm.kernels import Array, Records
 
 _LOWER = np.tril_indices(FINE_LEVELS)
 _MOST_MILESTONES = 64
+_SPECTRUM_ENOUGH_S = 1200.0  # it shows lines down to a cycle a minute by then
+_LEAST_KEPT = 1e-9
 _LARGEST = 1e150  # above any sum of fourth powers, and safe to square
 
 
@@ -38,6 +41,10 @@ class RegimeSummary:
     texture: Records
     settled_s: Array  # when warm-up ended; 0 if none was seen
     milestones: tuple[tuple[float, Array], ...]  # earlier times, and the sums then
+    frozen: int = 0  # samples that were cut because no channel changed
+    kept_share: float = 1.0  # of the time that the samples span, closed holes included; pool it by adding those times
+    spectra: tuple[SpectrumOutline, ...] = ()  # one for each channel, or none; they do not add
+    thermal_shares: Array | None = None  # of each mean's movement that temperature explains; negative if unknown
     # The fits made so far, by model and levels; None for a channel that was refused.
     solutions: dict[tuple[str, int | None], list[Solution | None]] = field(default_factory=dict, init=False)
 
@@ -46,6 +53,27 @@ class RegimeSummary:
         return dataclasses.replace(
             Curve.from_sums(self.sums[channel], self.robust), scatter=scatter, stretches=stretches
         )
+
+    def spectrum(self, channel: int) -> SpectrumOutline | None:
+        """None unless it can speak for the sums, which it may have joined late."""
+        outline = self.spectra[channel] if self.spectra else None
+        enough = min(self.sums[channel, SAMPLES] / 2, _SPECTRUM_ENOUGH_S * self.rate_hz)
+        return outline if outline and outline.samples >= enough else None
+
+    def _spectra_at(self, sums: Array) -> tuple[SpectrumOutline, ...]:
+        """Today's, with the flat level moved as the variance at its frequency has, and known as well as it was."""
+        spectra = list(self.spectra)
+        for channel, outline in enumerate(spectra):
+            then, now = (Curve.from_sums(one[channel]) for one in (sums, self.sums))
+            if (flat := outline.flat) and (level := max(round(-math.log2(flat.frequency)) - 2, 0)) < min(
+                len(then.variance), len(now.variance)
+            ):
+                power, error = (
+                    flat.power * then.variance[level] / now.variance[level],
+                    flat.error * math.sqrt(now.samples / max(then.samples, 1.0)),
+                )
+                spectra[channel] = dataclasses.replace(outline, flat=flat._replace(power=power, error=error))
+        return tuple(spectra)
 
     def earlier(self) -> list["RegimeSummary"]:
         """As it stood at each milestone."""
@@ -59,11 +87,12 @@ class RegimeSummary:
                 sums=sums,
                 stretches=np.zeros_like(self.stretches),
                 milestones=(),
+                spectra=self._spectra_at(sums),
             )
             for end_s, sums in self.milestones
         ]
 
-    def state(self, milestones: int = _MOST_MILESTONES) -> dict[str, Any]:
+    def state(self, milestones: int = _MOST_MILESTONES, with_bins: bool = True) -> dict[str, Any]:
         """With only the latest `milestones`. Those only draw a plot, so they are kept as short ratios."""
         kept = self.milestones[max(len(self.milestones) - milestones, 0) :]
         return {
@@ -79,6 +108,11 @@ class RegimeSummary:
             "details": np.column_stack([self.stretches, self.settled_s, by_position(self.texture, TEXTURE_1)]),
             "milestones_s": [end_s for end_s, _ in kept],
             "milestones": _shrink(np.reshape([sums for _, sums in kept], (len(kept), *self.sums.shape)), self.sums),
+            "frozen": self.frozen,
+            "kept_share": self.kept_share,
+            "spectra": [outline.state(with_bins) for outline in self.spectra],
+            "thermal_shares": self.thermal_shares,
+            "texture": by_position(self.texture, TEXTURE_2),
         }
 
     @classmethod
@@ -102,6 +136,18 @@ class RegimeSummary:
             raise ValueError("the statistics are negative or not finite")
         texture = np.zeros(count, TEXTURE)
         fill_records(texture, details[:, 2:], TEXTURE_1)
+        # What follows is absent from version 1.
+        fill_records(texture, state.get("texture", np.zeros((count, len(TEXTURE_2)))), TEXTURE_2)
+        frozen, kept_share = int(state.get("frozen", 0)), float(state.get("kept_share", 1.0))
+        spectra, shares = tuple(map(SpectrumOutline.from_state, state.get("spectra", ()))), state.get("thermal_shares")
+        added = by_position(texture, TEXTURE_2)
+        if not (
+            frozen >= 0
+            and _LEAST_KEPT <= kept_share <= 1
+            and len(spectra) in (0, count)
+            and ((added >= 0) & (added < _LARGEST)).all()
+        ):
+            raise ValueError("the statistics contradict each other")
         return cls(
             channels=channels,
             raw=tuple(name for name in channels if name in state["raw"]),
@@ -119,6 +165,10 @@ class RegimeSummary:
             texture=texture,
             settled_s=details[:, 1],
             milestones=tuple(zip(times_s, _grow(ratios, sums), strict=True)),
+            frozen=frozen,
+            kept_share=kept_share,
+            spectra=spectra,
+            thermal_shares=None if shares is None else shaped(shares, count),
         )
 
 

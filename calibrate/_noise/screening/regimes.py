@@ -7,7 +7,17 @@ import numpy as np
 
 from calibrate._noise.screening.stretch import Stretch
 from edge_ogmm.codec import shaped
-from edge_ogmm.gmwm import CHUNK, FINE_LEVELS, MEAN_COUNT, MEAN_SUM, WIDTH, WaveletMoments
+from edge_ogmm.gmwm import (
+    CHUNK,
+    FINE_LEVELS,
+    MEAN_COUNT,
+    MEAN_SUM,
+    POWER_WIDTH,
+    STAGES,
+    WIDTH,
+    RunningSpectrum,
+    WaveletMoments,
+)
 from edge_ogmm.kernels import Array
 
 _LASTING_BATCHES = 3  # after the one in which the change began
@@ -43,7 +53,12 @@ class Regimes:
         self._size, self._screen = batch, screen
         self._moments = WaveletMoments(channels, robust)
         self._sums, self._chunks = np.zeros((channels, WIDTH)), np.zeros((channels, batch // CHUNK, FINE_LEVELS))
+        self._spectrum, self._power = RunningSpectrum(channels), np.zeros((channels, STAGES, POWER_WIDTH))
         self._filled, self._start_s, self._end_s = 0, 0.0, 0.0
+        self._spanned_s, self._joined = (
+            0.0,
+            False,
+        )  # the batch's; whether coefficients span the hole before the next samples
         self._trial: _Trial | None = None
 
     @property
@@ -53,13 +68,16 @@ class Regimes:
 
     def add(self, values: Array, start: int, stop: int, absent: int, span_s: tuple[float, float]) -> None:
         self._moments.update(values, start, stop, absent, self._sums, self._chunks, self._filled)
+        self._spectrum.update(values, start, stop, absent, self._power)
+        self._spanned_s += span_s[1] - (self._end_s if self._joined else span_s[0])
+        self._joined = True
         if not self._filled:
             self._start_s = span_s[0]
         self._filled, self._end_s = self._filled + stop - start, span_s[1]
 
     def interrupt(self, moved: list[int]) -> None:
         """No coefficient may span this point, and the `moved` channels' means start afresh."""
-        self._moments.restart()
+        self._restart()
         self._sums[moved, MEAN_COUNT : MEAN_SUM + 1] = 0.0
         self.current.forget_mean(moved)
         if self._trial:
@@ -90,8 +108,9 @@ class Regimes:
                 outcomes += self._bridge() if trial else []
                 self._absorb(self.current)
         if self._trial:
-            self._moments.restart()
+            self._restart(densely=not self._trial.rival.batches)
         self._sums[:], self._chunks[:], self._filled = 0.0, 0.0, 0
+        self._power[:], self._spanned_s = 0.0, 0.0
         return outcomes
 
     def finish(self, ignored: int) -> list[Outcome]:
@@ -102,6 +121,11 @@ class Regimes:
                 self._conclude(trial, ignored) if trial.rival.samples > self.current.samples else self._dismiss(trial)
             )
         return outcomes
+
+    def _restart(self, densely: bool = False) -> None:
+        self._moments.restart()
+        self._spectrum.restart(densely)
+        self._joined = False
 
     def _bridge(self) -> list[Outcome]:
         """After batches were left out: a tilt too slow for the guard shows as a different level on this side."""
@@ -115,6 +139,8 @@ class Regimes:
         if not stretch.batches:
             stretch.start_s = self._start_s
         stretch.absorb(self._sums, self._chunks, self._filled, self._end_s)
+        stretch.power += self._power
+        stretch.spanned_s += self._spanned_s
 
     def _dismiss(self, trial: _Trial) -> Outcome:
         self._trial = None
@@ -138,20 +164,28 @@ class Regimes:
             "moments": self._moments.state(),
             "sums": self._sums,
             "chunks": self._chunks,
+            "spectrum": self._spectrum.state(),
+            "power": self._power,
+            "spanned_s": self._spanned_s,
+            "joined": self._joined,
             "filled": self._filled,
             "span_s": [self._start_s, self._end_s],
             "trial": trial and [trial.start_s, trial.samples, trial.channels, trial.misfit, trial.rival.state()],
         }
 
-    def load(self, state: dict[str, Any]) -> None:
+    def load(self, state: dict[str, Any], rate_hz: float) -> None:
         channels = len(self._sums)
-        self.current = Stretch.from_state(channels, state["current"])
+        self.current = Stretch.from_state(channels, state["current"], rate_hz)
         self._moments.load(state["moments"])
         self._sums = shaped(state["sums"], *self._sums.shape)
         self._chunks = shaped(state["chunks"], *self._chunks.shape)
         self._filled = range(self._size).index(state["filled"])
         self._start_s, self._end_s = map(float, state["span_s"])
+        self._spanned_s, self._joined = float(state.get("spanned_s", self._filled / rate_hz)), bool(state.get("joined"))
+        if "spectrum" in state:  # from version 2 on
+            self._spectrum.load(state["spectrum"])
+            self._power = shaped(state["power"], *self._power.shape)
         if state["trial"]:
             start_s, samples, differing, misfit, rival = state["trial"]
-            rival = Stretch.from_state(channels, rival)
+            rival = Stretch.from_state(channels, rival, rate_hz)
             self._trial = _Trial(float(start_s), int(samples), int(differing), bool(misfit), rival)

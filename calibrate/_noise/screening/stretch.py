@@ -10,7 +10,9 @@ from edge_ogmm.gmwm import (
     CHUNK,
     MEAN_COUNT,
     MEAN_SUM,
+    POWER_WIDTH,
     SAMPLES,
+    STAGES,
     TRACKED_TERMS,
     WIDTH,
     LevelScatter,
@@ -22,6 +24,7 @@ from edge_ogmm.kernels import Array, kernel
 
 _MILESTONES = 8  # the sums as they stood after 1, 2, 4... batches: the latest of them
 _TRACE_BINS = 32
+_ALWAYS_TRACKED, _THEN_ONE_IN = 16, 8  # by then a batch moves the running model too little to change a test
 _MOVED_Z = 7.0  # as strict as the guard
 
 
@@ -30,6 +33,8 @@ class Stretch:
         self.start_s = self.end_s = start_s
         self.samples = self.batches = 0
         self.sums = np.zeros((channels, WIDTH))
+        self.power = np.zeros((channels, STAGES, POWER_WIDTH))
+        self.spanned_s = 0.0  # the time that the samples took, with the holes that were closed between them
         self.milestones: list[tuple[float, Array]] = []
         self._amplitudes = np.zeros((channels, len(TRACKED_TERMS)))
         self._long_run = [LevelScatter() for _ in range(channels)]
@@ -43,7 +48,8 @@ class Stretch:
     def absorb(self, batch: Array, chunks: Array, samples: int, end_s: float) -> None:
         """Add a batch's sums, and its (channels, k, FINE_LEVELS) chunk means."""
         self.sums += batch
-        track_batch(self.sums, batch, self._amplitudes, quadrature())
+        if self.batches < _ALWAYS_TRACKED or self.batches % _THEN_ONE_IN == 0:
+            track_batch(self.sums, batch, self._amplitudes, quadrature())
         for channel, long_run in enumerate(self._long_run):
             if batch[channel, SAMPLES] == samples >= CHUNK:
                 long_run.add_chunks(chunks[channel, : samples // CHUNK])
@@ -82,6 +88,8 @@ class Stretch:
             "span_s": [self.start_s, self.end_s],
             "counts": [self.samples, self.batches],
             "sums": self.sums,
+            "power": self.power,
+            "spanned_s": self.spanned_s,
             "milestones": self.milestones,
             "amplitudes": self._amplitudes,
             "long_run": [long_run.state() for long_run in self._long_run],
@@ -89,11 +97,13 @@ class Stretch:
         }
 
     @classmethod
-    def from_state(cls, channels: int, state: dict[str, Any]) -> "Stretch":
+    def from_state(cls, channels: int, state: dict[str, Any], rate_hz: float) -> "Stretch":
         self = cls(channels, 0.0)
         self.start_s, self.end_s = map(float, state["span_s"])
         self.samples, self.batches = map(int, state["counts"])
         self.sums = shaped(state["sums"], channels, WIDTH)
+        self.power = shaped(state.get("power", self.power), *self.power.shape)  # version 1 has neither
+        self.spanned_s = float(state.get("spanned_s", self.samples / rate_hz))
         self.milestones = [(float(time_s), shaped(sums, channels, WIDTH)) for time_s, sums in state["milestones"]]
         self._amplitudes = shaped(state["amplitudes"], *self._amplitudes.shape)
         self._long_run = [LevelScatter.from_state(one) for one in state["long_run"]]

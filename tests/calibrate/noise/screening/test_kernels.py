@@ -65,9 +65,10 @@ def test_despiking_matches_its_twin():
 
 def test_texture_matches_plain_counts():
     y, found = np.round(np.random.default_rng(3).normal(size=32 * 200)) / 4, np.zeros(1, texture.TEXTURE)
-    texture.inspect_texture(y[None], 0, len(y), 32, 0, 0, found)
+    texture.inspect_texture((y[None], 0, len(y), 32), 0, 0, np.array([1]), found)
     squares = 32 * y.reshape(-1, 32).var(axis=1, ddof=1).sum()
     np.testing.assert_allclose(found.item()[:5], [len(y), np.sum(np.diff(y) == 0), np.sum(y == 0), squares, 0.25])
+    assert (found["echoes"][0], found["nearest"][0]) == (np.sum(np.diff(y, prepend=0) == 0), 0.25)
     assert texture.erratic_channels(found) == 0
 
 
