@@ -16,7 +16,8 @@ from edge_ogmm.kernels import Array
 _BINS_AN_OCTAVE = 12
 _STEPS = 255  # a bin is stored as one byte, between the logarithms of the lowest and the highest
 _HIGHEST_BAND = 0.36  # cycles a sample: above it a filter or its aliases shape any spectrum
-_BAND_EDGES = 2.0 ** (-np.arange(16) / 2)  # a band is four of these half octaves
+_BAND_EDGES = 2.0 ** (1 - np.arange(18) / 2)  # a band is four of these half octaves
+_NEXT_OCTAVE = 4.0  # a filter of the first order takes this many times as much from the octave above a band as from it
 _SLOPE_Z = 2.5  # a slope is believed beyond this many deviations
 _STEEPEST, _VAGUEST = 0.3, 0.2  # in power: a band that falls or rises by more, or is known less well, is no flat level
 
@@ -97,18 +98,20 @@ def _flat_level(joined: JoinedSpectrum, top: float) -> FlatLevel | None:
     """The mean power between the lines, in the band of two octaves where its noise and its slope together are least."""
     edges = top * _BAND_EDGES
     places = np.searchsorted(joined.frequencies, edges)
-    counts, totals = (np.append(0.0, np.cumsum(one))[places] for one in (joined.counts, joined.counts * joined.power))
-    counts, totals = counts[:-2] - counts[2:], totals[:-2] - totals[2:]  # in the octave below each edge
+    counted, summed = (np.append(0.0, np.cumsum(one))[places] for one in (joined.counts, joined.counts * joined.power))
+    counts, totals = (counted[:-2] - counted[2:]).tolist(), (summed[:-2] - summed[2:]).tolist()  # in each octave
     best, least = None, _VAGUEST**2
-    for index in range(len(counts) - 2):
-        (upper, lower), (upper_total, lower_total) = counts[index : index + 3 : 2], totals[index : index + 3 : 2]
-        if not (min(upper, lower) >= 1 and min(upper_total, lower_total) > 0):
+    for index in range(len(counts) - 4):
+        (above, upper, lower), (above_total, *band) = counts[index : index + 5 : 2], totals[index : index + 5 : 2]
+        if not (min(upper, lower) >= 1 and min(band) > 0):
             continue
-        slope = abs(math.log(upper_total / upper * lower / lower_total))
-        variance = max(slope - _SLOPE_Z * math.sqrt(1 / upper + 1 / lower), 0.0) ** 2 + 1 / (upper + lower)
-        if variance < least and slope < _STEEPEST:
-            least, power = variance, (upper_total + lower_total) / (upper + lower)
-            best = FlatLevel(float(power), math.sqrt(variance), float(edges[index + 2]))
+        power, slope = sum(band) / (upper + lower), abs(math.log(band[0] / upper * lower / band[1]))
+        bias = max(slope - _SLOPE_Z * math.sqrt(1 / upper + 1 / lower), 0.0)
+        if above >= 1 and above_total > 0:  # a slope too slight to see in the band is plain there
+            step = abs(math.log(above_total / above / power)) - math.sqrt(1 / above + 1 / (upper + lower))
+            bias = max(bias, step / _NEXT_OCTAVE)
+        if (variance := bias**2 + 1 / (upper + lower)) < least and slope < _STEEPEST:
+            least, best = variance, FlatLevel(power, math.sqrt(variance), float(edges[index + 4]))
     return best
 
 

@@ -8,7 +8,7 @@ from calibrate._noise.analysis.coasting import coasting_deviation
 from calibrate._noise.analysis.elapsed import fitted_variances, slow_gauss_markov
 from calibrate._noise.result import READY_PRECISION, Drift, FilterModel, GaussMarkov
 from edge_ogmm.distributions import chi2_quantile
-from edge_ogmm.gmwm import DR, FL, LEVELS, RW, Curve, Solution, fit_states
+from edge_ogmm.gmwm import DR, FL, RW, Curve, Solution, fit_states
 from edge_ogmm.kernels import Array
 
 _FIRST_S, _LAST_S = 0.5, 1000.0  # the Allan times that are followed: from above a chip's filter, and at least this far
@@ -22,7 +22,7 @@ _READY_DOF = 35.3  # with so many degrees of freedom, the 95% interval of a devi
 def filter_model(solution: Solution, curve: Curve, rate_hz: float, horizon_s: float) -> tuple[FilterModel, Drift]:
     """Beyond what the recording shows, the curve is taken never to fall, and to rise with any walk that is certain."""
     scale, white = float(curve.variance[0]), float(solution.headline[0, 0])
-    levels = min(math.ceil(math.log2(max(_LAST_S * rate_hz, curve.samples))) + 1, LEVELS + 4)
+    levels = max(math.ceil(math.log2(max(_LAST_S * rate_hz, curve.samples))), solution.last) + 1
     first = min(max(math.ceil(math.log2(_FIRST_S * rate_hz)), 0), levels - 2)
     shown = min(max(round(math.log2(_SHOWN_SHARE * curve.samples)) + 1, 1), solution.last)
     likeliest = _without_tones(solution, curve, rate_hz, levels)

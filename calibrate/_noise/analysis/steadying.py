@@ -10,10 +10,10 @@ from edge_ogmm.gmwm import FL, GM, SIN, Curve, Solution, SpectrumOutline, Z, lev
 
 _CONTRADICTS = 3.0  # deviations of the flat level
 # Half-widths, in the logarithm of a deviation, for what a recording cannot see: how its sensor moves between one half
-# hour and the next. An accelerometer's N moves more than a gyro's, as it hears the room.
+# hour and the next. An accelerometer moves more than a gyro's, as it hears the room.
 _DENSITY_MOVES = {"g": 0.015, "a": 0.05}
 # Slow noise comes in bursts, so B and K move by these within such a time, and less as more bursts are averaged.
-_FLICKER_MOVES, _WALK_MOVES, _BURST_S = 0.15, 0.45, 1200.0
+_SLOW_MOVES, _BURST_S = {"g": (0.15, 0.4), "a": (0.25, 0.7)}, 1200.0
 
 Interval = Sequence[float]  # value, low and high, as variances
 
@@ -36,7 +36,8 @@ def steadied(
         density = _widened(density, math.hypot(wander / 2, _DENSITY_MOVES[channel[0]]))
     if solution.tolerance or (is_real and (FL in solution.kinds or (markov & ~fast).any())):
         bursts = max(curve.samples / rate_hz / _BURST_S, 1.0)
-        flicker, walk = _widened(flicker, _FLICKER_MOVES / bursts**0.5), _widened(walk, _WALK_MOVES / bursts**0.5)
+        moves = zip((flicker, walk), _SLOW_MOVES[channel[0]], strict=True)
+        flicker, walk = (_widened(term, move / math.sqrt(bursts)) for term, move in moves)
     return dataclasses.replace(solution, headline=np.array([density, flicker, walk]))
 
 

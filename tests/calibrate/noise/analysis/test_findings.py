@@ -68,7 +68,10 @@ def test_repeated_values_get_their_own_rate(hold):
 @pytest.mark.parametrize(("hertz", "amplitude"), [(0.3, 1e-3), (2, 2e-3), (23, 2e-2)])
 def test_vibration_is_named_and_kept_out_of_the_density(y, hertz, amplitude):
     result = channel(y + amplitude * np.sin(2 * np.pi * hertz * TIMES_S))
-    assert (result.model, codes(result)[0]) == ("WN+RW+SIN", "vibration")
+    assert (result.model, result.findings[-1].code, result.findings[-1].status) == ("WN+RW+SIN", "vibration", "note")
+    assert result.ready
+    ((found_hz, found),) = [(tone.frequency_hz, tone.amplitude) for tone in result.tones]
+    assert (found_hz, found) == (pytest.approx(hertz, rel=0.01), pytest.approx(amplitude, rel=0.05))
     assert result.terms[2].parameters["frequency_hz"].value == pytest.approx(hertz, rel=0.1)
     assert result.terms[2].parameters["amplitude"].value == pytest.approx(amplitude, rel=0.1)
     assert result.noise_density.value == pytest.approx(DENSITY, rel=0.01)
