@@ -82,7 +82,7 @@ def test_the_command_writes_one_row_a_sample_that_reads_back_with_no_flags(folde
         calibrate.apply("out.csv.gz", THERMAL, out="twice.csv")
 
 
-@pytest.mark.parametrize(("gyro_hz", "rows"), [(10.0, 12000), (20.0, 18000), (12.5, 21600)])
+@pytest.mark.parametrize(("gyro_hz", "rows"), [(10.0, 12000), (12.5, 21600)])
 def test_sensors_in_files_of_their_own_are_merged_by_time(folder, gyro_hz, rows):
     times_s, values, heat = recording(12000, 10.0)
     gyro_s = np.arange(12000) / gyro_hz

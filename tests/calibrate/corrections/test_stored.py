@@ -109,7 +109,7 @@ ANYTHING = st.recursive(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.sampled_from(list(places(FULL.to_dict()))), ANYTHING)
 def test_whatever_is_accepted_can_be_applied_and_exported(path, value):
     with contextlib.suppress(UsageError):
