@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-built lint benchmark
 
 demo: .venv/.runtime
 	$(BIN)/edge-ogmm demo --out demo-out
 
 test: .venv/.development
 	$(BIN)/pytest -n 2
+
+# The engine, the daemon and the parser again, on kernels built ahead of time.
+test-built: export EDGE_OGMM_KERNELS := $(CURDIR)/build/kernels
+test-built: .venv/.development
+	$(BIN)/edge-ogmm compile
+	$(BIN)/pytest -n 2 tests/calibrate/api tests/calibrate/gateway tests/calibrate/noise tests/firmware_bridge/text
 
 lint: .venv/.development
 	$(BIN)/ruff check .
