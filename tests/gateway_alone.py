@@ -1,4 +1,4 @@
-"""Run by `.ci/install` alone: GATEWAY is an environment made as in docs/gateway.md, and BUILT holds its kernels."""
+"""Run by `.ci/install` alone: GATEWAY is an environment made as in docs/gateway.md."""
 
 import json
 import os
@@ -13,7 +13,7 @@ from benchmarks.rigs.servers import free_ports
 from tests.calibrate.signals import assert_close
 
 BIN = Path(os.environ["GATEWAY"], "bin")
-ON_THE_GATEWAY = ("env", f"EDGE_OGMM_KERNELS={os.environ['BUILT']}", BIN / "edge-ogmm")
+ON_THE_GATEWAY = ("env", "-u", "EDGE_OGMM_KERNELS", BIN / "edge-ogmm")
 
 
 def run(*command):
@@ -25,8 +25,8 @@ def test_it_lacks_the_large_packages(package):
     assert "ModuleNotFoundError" in run(BIN / "python", "-c", f"import {package}").stderr
 
 
-def test_without_kernels_it_says_how_to_get_them(tmp_path):
-    done = run(BIN / "edge-ogmm", "run", "loop://")
+def test_without_kernels_it_says_how_to_get_them():
+    done = run("env", f"EDGE_OGMM_KERNELS={os.devnull}", BIN / "edge-ogmm", "run", "loop://")
     assert done.returncode == 2
     assert "`edge-ogmm compile` in a full installation" in done.stderr
 

@@ -4,6 +4,7 @@ Numba compiles each kernel as it always does, for the types that the packages' `
 LLVM code is then emitted for any processor of the architecture, and linked with _calls.c.
 """
 
+import compileall
 import contextlib
 import os
 import platform
@@ -58,6 +59,7 @@ def build(packages: Sequence[str], tune: bool = False) -> Path:
             file.flush()
             os.fsync(file.fileno())
         built.chmod(0o644)
+        _write_bytecode(packages)
         trial = [sys.executable, "-P", "-m", __name__, *packages]
         _run(trial, "the built kernels do not run", {_native.VARIABLE: scratch})
         return built.replace(folder / FILE_NAME)
@@ -135,6 +137,12 @@ def _machine_code(code: str, entry_name: str, cpu: str, features: str) -> bytes:
     entry.name, entry.linkage = entry_name, "external"
     target = binding.Target.from_triple(module.triple)
     return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small").emit_object(module)
+
+
+def _write_bytecode(packages: Sequence[str]) -> None:
+    """A service may be unable to write its own, and would spend half of each start on parsing the source."""
+    for _, path in (source for package in packages for source in _native.source_files(package)):
+        compileall.compile_file(path, quiet=2)
 
 
 def _c_compiler() -> list[str]:

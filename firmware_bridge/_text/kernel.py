@@ -12,7 +12,7 @@ SKIP = -1  # the slot of a cell that is not read
 OTHER, BLANK, SEPARATOR, LINE_END = range(4)  # what a byte means between numbers
 
 _Bytes = NDArray[np.uint8]
-_PLUS, _MINUS, _POINT, _COMMA, _COLON, _QUOTE, _ZERO, _E = b'+-.,:"0e'
+_PLUS, _MINUS, _POINT, _COMMA, _COLON, _QUOTE, _ZERO, _E, _N, _A = b'+-.,:"0ena'
 _POWERS = np.array([float(f"1e{power}") for power in range(64)])
 _MOST_DIGITS = 19  # what 64 bits hold; later digits are beyond a float's precision
 # Positions are unsigned, which spares each access Numba's test for a negative index.
@@ -57,6 +57,11 @@ def _number(text: _Bytes, at: np.uint64, comma: bool) -> tuple[np.uint64, float,
         overflow += left + (count == 0)
     readable = before + after > 0 and overflow == 0 and abs(power) < len(_POWERS)
     return at, (1.0 - 2.0 * negative) * readable, mantissa, power
+
+
+@inlined
+def _is_nan(text: _Bytes, at: np.uint64) -> Any:
+    return text[at] | 32 == _N and text[at + _1] | 32 == _A and text[at + _u(2)] | 32 == _N
 
 
 @inlined
@@ -164,14 +169,17 @@ def parse_lines(
                 ticks[_u(row)], table[_u(row), _u(slot)], regular = _time_of_day(text, at, end)
                 at = end
             else:
+                start_of_cell = at
                 at, sign, mantissa, power = _number(text, at, decimal_comma and (quoted or meaning[_COMMA] == OTHER))
                 if sign == 0:
-                    regular = False
+                    regular = at == start_of_cell and slot != time_slot and _is_nan(text, at)
+                    table[_u(row), _u(slot)] = np.nan
+                    at += _u(3 * regular)
                 elif slot == time_slot:
                     ticks[_u(row)], table[_u(row), _u(slot)], regular = _stamp(sign, mantissa, power)
                 else:
                     table[_u(row), _u(slot)] = sign * _scaled(mantissa, power)
-                filled += 1
+                filled += sign != 0
             if quoted:
                 regular = regular and text[at] == _QUOTE
                 at += _u(text[at] == _QUOTE)

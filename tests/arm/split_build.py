@@ -17,6 +17,13 @@ import pickle, sys
 from edge_ogmm.kernels import build
 pickle.dump(build._translate(sys.argv[1:], tune=False), sys.stdout.buffer)
 """
+# The one thing in it that only x86 has: taking a reference away, and telling whether it was the last.
+_RELEASE = """define i8 @release(ptr %count, i64 %step, i32 %condition) {
+  %before = atomicrmw sub ptr %count, i64 %step monotonic
+  %last = icmp eq i64 %before, %step
+  %answer = zext i1 %last to i8
+  ret i8 %answer
+}"""
 
 
 def host_environment():
@@ -35,6 +42,8 @@ def translate_on_the_host(packages, tune):
     triple = binding.get_process_triple()
     layout = binding.Target.from_triple(triple).create_target_machine().target_data
     code = re.sub(r"^target (triple|datalayout) = .*$", "", translation.code, flags=re.MULTILINE)
+    code = re.sub(r"^declare .*@llvm\.x86\.atomic\.sub\.cc\.i64.*$", _RELEASE, code, flags=re.MULTILINE)
+    code = code.replace("@llvm.x86.atomic.sub.cc.i64", "@release")
     return translation._replace(code=f'target triple = "{triple}"\ntarget datalayout = "{layout}"\n{code}')
 
 

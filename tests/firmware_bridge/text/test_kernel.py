@@ -15,7 +15,7 @@ NUMBERS = st.builds(
     st.sampled_from(["{!r}", "{:.7f}", "{:+.3e}", "{:.18E}", "{:09.2f}", "{:.25f}", '"{:g}"', " {:g} "]),
     st.floats(-1e6, 1e6),
 ) | st.integers(-(2**64), 2**64).map(str)
-ODD = st.text('0123456789.,-+e" :#x', max_size=9)
+ODD = st.text('0123456789.,-+e" :#x', max_size=9) | st.sampled_from(["nan", "NaN", '"NAN"', "nan1", "na", "enan"])
 CLOCKS = st.times().map(str) | st.datetimes().map(lambda moment: moment.isoformat())
 
 
@@ -47,3 +47,9 @@ def test_the_kernel_takes_all_regular_lines(form):
     values = np.random.default_rng(0).normal(0, 10, (500, 4))
     text = "".join(",".join(form % value for value in row) + "\r\n" for row in values.tolist()).encode()
     assert reader(DIALECTS[3], "1").read_regular(text, 0, len(text)) == (len(text), 500)
+
+
+def test_the_kernel_takes_nan():
+    text, fast = b"1,nan,2,3\n2,4,5, NaN \n", reader(DIALECTS[3], "1")
+    assert fast.read_regular(text, 0, len(text)) == (len(text), 2)
+    assert np.isnan(fast._rows.table[:2]).sum(axis=1).tolist() == [1, 1]
