@@ -15,6 +15,7 @@ DEFAULT_UNTIL = 0.002  # a tenth of a degree, or 2 mg
 MOST_POSES = 60  # what five minutes of turning have not reached, more will hardly reach
 _HOLD_S = 1.5  # of rest, which is two seconds of stillness
 _LOOK_EVERY_S = 0.5
+_PATIENCE_S = 5.0  # for the accelerometer, once other samples arrive
 _STILL_NOW_S = 0.5  # a rest that ends this near the newest sample, or within three cells, has not ended
 
 
@@ -37,7 +38,8 @@ class PoseGuide:
         """Add the block. Returns what to say, if that has changed."""
         self._estimator.add_block(block)
         if (tracks := self._estimator.tracks()) is None:
-            return None
+            waited = bool((block.times_s > _PATIENCE_S).any())
+            return Prompt("stop", f"No ax, ay and az have come in {_PATIENCE_S:g} s.") if waited else None
         now_s = float(tracks.accelerometer.cells["end_s"][-1])
         if now_s - self._looked_s < _LOOK_EVERY_S:
             return None

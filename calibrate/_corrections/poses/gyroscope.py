@@ -109,7 +109,7 @@ def path_of(turn: Turn) -> float:
 
 def _is_whole(rotation: Array, before: Array, after: Array) -> bool:
     """Whether the sensor went round the vertical a whole number of times, and came back to the same pose."""
-    rounds = abs(rotation @ before) / (2 * np.pi)
+    rounds = abs(float(rotation @ before)) / (2 * np.pi)
     return bool(
         np.linalg.norm(after - before) < _LIKE_POSES and abs(rounds - round(rounds)) < _WHOLE_TURN_SLACK * round(rounds)
     )

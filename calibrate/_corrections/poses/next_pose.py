@@ -40,7 +40,7 @@ def attitude_words(attitude: Array) -> str:
     """Such as "z down", or "x and z up, y down, on a corner"."""
     groups = {way: [axis for axis, entry in zip("xyz", attitude, strict=True) if entry == sign] for way, sign in _WAYS}
     parts = [f"{'x, y and z' if axes[2:] else ' and '.join(axes)} {way}" for way, axes in groups.items() if axes]
-    return ", ".join([*parts, *_STANDING[np.count_nonzero(attitude)]])
+    return ", ".join([*parts, *_STANDING[int(np.count_nonzero(attitude))]])
 
 
 def _gains(triad: TriadFit, slopes: Array) -> Array:

@@ -67,11 +67,11 @@ class Track:
         rows[:, 4] = np.nan if temperature_c is None else temperature_c
         rows[:, 5] = 0.0 if clipped is None else clipped
         self.period_s = 1 / float(rate_hz)
-        while len(rows):
-            if self._used == len(self._cells):
-                self._used = _join_alike(self._cells)
+        while True:
             taken, self._used = _fill(rows, self._cells, self._used, self._previous, self.period_s, self._cell_s)
-            rows = rows[taken:]
+            if not len(rows := rows[taken:]):
+                return
+            self._used = _join_alike(self._cells)
 
     def summarise(self, starts_s: ArrayLike, ends_s: ArrayLike) -> Stretches:
         table = _summarise(self.cells, np.array(starts_s, float, ndmin=1), np.array(ends_s, float, ndmin=1))

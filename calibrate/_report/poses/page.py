@@ -27,7 +27,7 @@ def poses_page(result: Correction, title: str) -> str:
     details, sensors = result.details["poses"], wording.fitted_sensors(result)
     measures = [wording.MEASURES[sensor] for sensor in sensors if details[sensor]["used"]]
     with styled():
-        spheres = {"Nearer z up": _sphere(details["poses"], 1), "Nearer z down": _sphere(details["poses"], -1)}
+        spheres = {"From the front": _sphere(details["poses"], 1), "From behind": _sphere(details["poses"], -1)}
         errors = [(measure, _errors(details[f"{measure.batch}s"], measure)) for measure in measures]
     return render(
         "poses.html",
@@ -62,12 +62,12 @@ def _sphere(poses: Batches, side: int) -> Markup:
         axes.annotate(words, side * view[axis, :2], (0, -13), textcoords="offset points", ha="center", weight="bold")
     places = np.array([pose["up"] for pose in poses]) @ view
     labels: dict[int, list[str]] = {}  # poses in one attitude share a label
-    for k in np.flatnonzero(places[:, 2] >= 0):
+    for k in np.flatnonzero(places[:, 2] >= 0).tolist():
         x, y, _ = places[k]
         marker, colour = ("X", _SET_ASIDE) if poses[k]["set_aside"] else ("o", _USED)
         axes.plot(x, y, marker, color=colour, markersize=6)
         near = (first for first in labels if np.linalg.norm(places[first, :2] - (x, y)) < _CROWDED)
-        labels.setdefault(next(near, int(k)), []).append(str(k + 1))
+        labels.setdefault(next(near, k), []).append(str(k + 1))
     for first, numbers in labels.items():
         words = ", ".join(numbers[:3]) + "…" * (len(numbers) > 3)
         axes.annotate(words, places[first, :2], (0, 5), textcoords="offset points", ha="center", size=7, color=INK)

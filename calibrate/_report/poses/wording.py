@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from calibrate._common import numerals
-from calibrate._corrections.correction import TRIADS, Correction, TriadCorrection
+from calibrate._corrections.correction import TRIADS, Correction, CorrectionFinding, TriadCorrection
 from calibrate._corrections.poses.gravity import STANDARD_GRAVITY
 from calibrate._corrections.poses.triad import DEVIATIONS
 from calibrate._report import phrases
@@ -112,6 +112,11 @@ def headline(result: Correction) -> tuple[str, str]:
         return "incomplete", "Partly calibrated: the poses do not determine everything"
     sensors = " and ".join(fitted_sensors(result))
     return "good", f"Calibrated: every element of the {sensors} is determined"
+
+
+def subject(finding: CorrectionFinding) -> str:
+    sensor = next((sensor for sensor, channels in TRIADS.items() if channels == finding.channels), None)
+    return sensor or " ".join(finding.channels) or finding.status
 
 
 def input_warnings(result: Correction) -> list[str]:

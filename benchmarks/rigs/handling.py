@@ -40,10 +40,10 @@ class Handled:
         return (errors / stds)[np.isfinite(stds)]
 
 
-def handled(seed, poses=18, *, rate_hz=100, hold_s=3.0, turn_s=2.0, opening_s=0.0, tremor=0.0, noise=1.0):
+def handled(seed, poses=18, *, rate_hz=100, hold_s=3.0, turn_s=2.0, opening_s=0.0, tremor=0.0, detour=0.15, noise=1.0):
     """`poses` is a number of random attitudes, or a list in which a vector is a turn about the sensor's axes.
 
-    `tremor` is a hand's sway in radians, with the accelerations that go with it.
+    `tremor` is a hand's sway in radians, with the accelerations that go with it. `detour` moves the axis of a turn.
     """
     rng = np.random.default_rng(seed)
     truth = {
@@ -57,8 +57,8 @@ def handled(seed, poses=18, *, rate_hz=100, hold_s=3.0, turn_s=2.0, opening_s=0.
     for there in others:
         turn = (here.inv() * there).as_rotvec() if isinstance(there, Rotation) else np.array(there)
         share = np.r_[(phase - np.sin(phase)) / (2 * np.pi), still + 1]
-        detour = np.outer(np.sin(np.pi * share) ** 2, rng.normal(0, 0.15, 3))  # so that the axis moves
-        path = here * Rotation.from_rotvec(np.outer(share, turn)) * Rotation.from_rotvec(detour)
+        aside = np.outer(np.sin(np.pi * share) ** 2, rng.normal(0, detour, 3))
+        path = here * Rotation.from_rotvec(np.outer(share, turn)) * Rotation.from_rotvec(aside)
         quaternions.append(path.as_quat())
         shakes.append(np.outer(np.r_[np.sin(phase), still], rng.normal(0, 1, 3)))
         here = path[-1]
