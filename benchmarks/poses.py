@@ -6,7 +6,6 @@ The peers are told where each pose and turn lies, and start from the identity. T
 `xsens` needs EDGE_OGMM_DATA.
 """
 
-import itertools
 import os
 import time
 from pathlib import Path
@@ -150,12 +149,18 @@ def accuracy():
                     f"{spent_ms:.0f}",
                 ]
             )
-    table(["poses", "method", "accel scale", "accel skew", "gyro scale", "gyro skew", "coverage", "ms"], rows)
+    table(
+        "Median of the worst error",
+        ["poses", "method", "accel scale", "accel skew", "gyro scale", "gyro skew", "coverage", "ms"],
+        rows,
+    )
 
 
 def poses_needed(seed, obedient):
     imu, guide, first = HandledImu(seed=seed), PoseGuide(PoseEstimator(G), GOAL), 0
-    for poses in itertools.count(1):
+    poses = 0
+    while True:
+        poses += 1
         values = imu.read(CYCLE if first else HOLD)
         prompt = guide.observe(Block(CHANNELS, values, imu.rate_hz, start_s=first / imu.rate_hz))
         first += len(values)
@@ -170,7 +175,7 @@ def guidance():
     for name, obedient in (("guided", True), ("random", False)):
         counts = [poses_needed(seed, obedient) for seed in range(GUIDED_RUNS)]
         rows.append([name, f"{np.mean(counts):.1f}", f"{min(counts)} to {max(counts)}"])
-    table([f"poses for ±{GOAL:.1%}", "mean", "range"], rows)
+    table(f"Poses until all is known to ±{GOAL:.1%}", ["turns", "mean", "range"], rows)
 
 
 def xsens():
@@ -180,8 +185,8 @@ def xsens():
         wall, cpu = time.perf_counter(), time.process_time()
         fit_poses(files, columns="t,x,y,z", gyro_unit="raw", accel_unit="raw")
         rows.append([run, f"{time.process_time() - cpu:.2f}", f"{time.perf_counter() - wall:.2f}"])
-    table(["51,175 samples", "CPU s", "wall s"], rows)
+    table("The Xsens recording, 51,175 samples", ["run", "CPU s", "wall s"], rows)
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, guidance, xsens)
+    run_parts(__doc__, accuracy, guidance, xsens)
