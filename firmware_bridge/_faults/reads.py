@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from edge_ogmm.kernels import Array, Records, inlined, strict_loop
 from firmware_bridge._faults.failed import PATTERNS, is_alike, judge_alike, repeats
 from firmware_bridge._faults.state import AXIS, FAILED, FAILED_OR_ZEROED, GOOD, PATTERN, REACH, SENSOR, TORN
-from firmware_bridge._faults.torn import deviation, follow_axis, is_spike
+from firmware_bridge._faults.torn import deviation, follow_axis, is_noise
 from firmware_bridge._faults.triads import Triad
 from firmware_bridge._samples import GYRO_CHANNELS, InputFinding
 
 Marks = NDArray[np.uint8]
 
+_ROWS_AT_ONCE = 4096  # their copy stays in the processor's cache
+_LEARN_EVERY = 7  # of the quiet rows, which is enough and cheap. A prime, since samples may come twice or four times
 _LASTING = 1000  # rows that fail one after another, for it to be no hiccup
 _ABOUT_256 = (230, 282)  # the smallest step is a count only to within the rounding of the numbers
 
@@ -26,9 +28,34 @@ def _is_suspect(values: Array, row: int, sensors: Records, axes: Records) -> boo
         if sensor.width == 3 and is_alike(values, row, sensor.first) and not repeats(values, row, sensor.first):
             return True
         for column in range(sensor.first, sensor.first + sensor.width):
-            if is_spike(values[row, column] - axes[column].level, deviation(axes[column].scatter, sensor.count_size)):
+            sigma = deviation(axes[column].scatter, sensor.count_size)
+            if math.isfinite(values[row, column]) and not is_noise(values[row, column] - axes[column].level, sigma):
                 return True
     return False
+
+
+@inlined
+def _is_quiet(values: Array, row: int, axes: Records) -> bool:
+    column = 0  # a loop that can stop early is not vectorised, which for six values is slower
+    while column < len(axes) and abs(values[row, column] - axes[column].level) <= axes[column].limit:
+        column += 1
+    return column == len(axes)
+
+
+@strict_loop
+def _follow(values: Array, row: int, sensors: Records, axes: Records) -> int:
+    """Learn from a row that did not fail, and return its mark."""
+    mark = GOOD
+    for index in range(len(sensors)):
+        sensor = sensors[index]
+        count_size = sensor.count_size
+        for column in range(sensor.first, sensor.first + sensor.width):
+            if math.isfinite(values[row, column]) and follow_axis(values, row, column, sensors, index, axes):
+                mark = TORN
+            step = abs(values[row, column] - values[max(0, row - 1), column])
+            count_size = min(count_size, step if step > 0 else math.inf)
+        sensor.count_size = count_size
+    return mark
 
 
 @strict_loop
@@ -49,15 +76,8 @@ def _mark_rows(
                 sensor.run_mark = judge_alike(values, row, offset, sensors, index, patterns[index])
             if sensor.run_mark != GOOD:
                 mark, sensor.failed_value = sensor.run_mark, values[row, sensor.first]
-        if mark == GOOD:
-            for index in range(len(sensors)):
-                sensor = sensors[index]
-                for column in range(sensor.first, sensor.first + sensor.width):
-                    if math.isfinite(values[row, column]):
-                        if follow_axis(values, row, column, sensors, index, axes):
-                            mark, sensor.torn_dropped = TORN, sensor.torn_size
-                        step = abs(values[row, column] - values[max(0, row - 1), column])
-                        sensor.count_size = min(sensor.count_size, step if step > 0 else math.inf)
+        if mark == GOOD and ((offset + row) % _LEARN_EVERY == 0 or not _is_quiet(values, row, axes)):
+            mark = _follow(values, row, sensors, axes)
         marks[row - start] = mark
     return len(marks)
 
@@ -88,6 +108,11 @@ class ReadMarker:
 
     def mark(self, values: Array, final: bool) -> Marks:
         """Take more rows, and return the marks of the next ones in line. With `final`, none is left waiting."""
+        starts = range(0, max(1, len(values)), _ROWS_AT_ONCE)
+        marks = [self._mark(values[at : at + _ROWS_AT_ONCE], final and at == starts[-1]) for at in starts]
+        return marks[0] if len(marks) == 1 else np.concatenate(marks)
+
+    def _mark(self, values: Array, final: bool) -> Marks:
         rows = np.concatenate([self._rows, values], out=np.empty((len(self._rows) + len(values), len(self._axes))))
         marks = np.empty(self._waiting + len(values), np.uint8)
         past = len(rows) - len(marks)

@@ -11,7 +11,8 @@ from firmware_bridge._columns.units import GRAVITY
 from firmware_bridge._faults.triads import Triad
 from firmware_bridge._samples import InputFinding
 
-STRETCH = 256  # rows that are summed up together: a few seconds to half a minute
+# Of each stretch of rows only the first are summed up: these faults last, and so may be looked for cheaply.
+STRETCH, _SUMMED = 512, 128
 _NEAR_ZERO = 0.02  # of a jump from end to end: where its lower end lies
 _FEWEST_WRAPS = 4
 _TOP_OF_16_BITS = (0.9 * 2**16, 1.02 * 2**16)  # where a small negative count lands, allowing for rounded numbers
@@ -51,11 +52,11 @@ def _count_size(rows: Array, first: int, last: int, smallest: float) -> float:
 def _summarise(values: Array, first: int, last: int, span: float, summaries: Records) -> None:
     """One summary for each stretch of `values`, over its finite values in the columns from `first` to before `last`."""
     for index in range(len(summaries)):
-        rows = values[index * STRETCH : (index + 1) * STRETCH]
+        rows = values[index * STRETCH : index * STRETCH + _SUMMED]
         square, variance, smallest, lowest, highest_mean, wraps = 0.0, 0.0, math.inf, math.inf, -math.inf, 0
         for column in range(first, last):
             seen, origin, total, squares, before = 0, 0.0, 0.0, 0.0, math.nan
-            for row in range(STRETCH):
+            for row in range(_SUMMED):
                 value = rows[row, column]
                 if math.isfinite(value):
                     origin = origin if seen else value

@@ -23,6 +23,10 @@ SENSOR = record_type(
     torn_evidence=np.float64,
     torn_dropped=np.float64,  # the size of the last spike that was dropped
 )
-AXIS = record_type(level=np.float64, scatter=np.float64, was_quiet=np.bool_)
+AXIS = record_type(
+    level=np.float64,
+    scatter=np.float64,
+    limit=np.float64,  # a value this near the level needs no closer look; below zero after a spike
+)
 # A reading whose three axes are alike.
 PATTERN = record_type(x=np.float64, y=np.float64, z=np.float64, evidence=np.float64, last_row=np.int64)

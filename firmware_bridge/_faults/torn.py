@@ -23,8 +23,8 @@ def deviation(scatter: float, count_size: float) -> float:
 
 
 @inlined
-def is_spike(off: float, sigma: float) -> bool:
-    return abs(off) > _SPIKE * sigma
+def is_noise(off: float, sigma: float) -> bool:
+    return abs(off) <= _SPIKE * sigma
 
 
 @inlined
@@ -58,19 +58,19 @@ def follow_axis(values: Array, row: int, column: int, sensors: Records, index: i
     """Take one finite value. True if it is torn."""
     sensor, axis = sensors[index], axes[column]
     sigma, off = deviation(axis.scatter, sensor.count_size), values[row, column] - axis.level
-    was_quiet, axis.was_quiet = axis.was_quiet, not is_spike(off, sigma)
-    if not (math.isfinite(off) and math.isfinite(sigma)):
-        axis.level = values[row, column]
-        return False
-    if axis.was_quiet:
+    if is_noise(off, sigma):
         axis.level += off / _LEVEL_ROWS
+        axis.limit = _SPIKE * sigma if math.isfinite(sigma) else 0.0
     else:
         away = _rows_away(values, row, column, axis.level, sigma)
-        if away == 1 and was_quiet:
+        if away == 1 and axis.limit >= 0:
             _weigh(sensors, index, abs(off), sigma)
-        if away == 0:
+        axis.limit = -1.0
+        if away == 0 or math.isnan(off):
             axis.level = values[row, column]
-        elif sensor.torn_evidence >= PROOF and not is_spike(abs(off) - sensor.torn_size, sigma):
+        elif sensor.torn_evidence >= PROOF and is_noise(abs(off) - sensor.torn_size, sigma):
+            sensor.torn_dropped = sensor.torn_size
             return True
-    axis.scatter += (min(abs(off), _CLIP * sigma) - axis.scatter) / _SCATTER_ROWS
+    if math.isfinite(off):
+        axis.scatter += (min(abs(off), _CLIP * sigma) - axis.scatter) / _SCATTER_ROWS
     return False

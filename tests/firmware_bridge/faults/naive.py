@@ -18,8 +18,8 @@ def marks(values, triads, look):
             mark = GOOD
             for sensor in reversed(sensors):
                 mark = sensor.failed(row, overruled=mark != GOOD) or mark
-            if mark == GOOD:
-                mark = max([sensor.torn(row, axis) for sensor in sensors for axis in range(len(sensor.axes))])
+            if mark == GOOD and not (row % 7 and all(sensor.is_quiet(row) for sensor in sensors)):
+                mark = max([sensor.follow(row) for sensor in sensors])
             found.append(mark)
     return np.array(found)
 
@@ -28,7 +28,7 @@ class Sensor:
     def __init__(self, triad):
         self.triad, self.count = triad, math.inf
         self.patterns = [SimpleNamespace(reading=None, evidence=0.0) for _ in range(4)]
-        self.axes = [SimpleNamespace(level=math.nan, scatter=0.0, quiet=False) for _ in triad.channels]
+        self.axes = [SimpleNamespace(level=math.nan, scatter=0.0, limit=0.0) for _ in triad.channels]
         self.size, self.matches, self.evidence = 0.0, 0, 0.0
 
     def begin(self, values):
@@ -72,28 +72,33 @@ class Sensor:
             return FAILED
         return GOOD if pattern.evidence < 25 else FAILED_OR_ZEROED if may_rest else FAILED
 
-    def torn(self, row, column):
-        series, axis = self.rows[:, column], self.axes[column]
-        if not math.isfinite(series[row]):
+    def is_quiet(self, row):
+        return all(abs(value - axis.level) <= axis.limit for value, axis in zip(self.rows[row], self.axes, strict=True))
+
+    def follow(self, row):
+        marks = [self.torn(series[row:], axis) for series, axis in zip(self.rows.T, self.axes, strict=True)]
+        steps = np.abs(self.rows[row] - self.rows[max(0, row - 1)])
+        self.count = min([self.count, *steps[steps > 0]])
+        return max(marks)
+
+    def torn(self, series, axis):
+        if not math.isfinite(series[0]):
             return GOOD
-        sigma, off = max(axis.scatter / 0.78, self.count / 2), abs(series[row] - axis.level)
-        was_quiet, axis.quiet, mark = axis.quiet, not off > 5 * sigma, GOOD
-        back = np.abs(series[row + 1 : row + 9] - axis.level) <= 3 * sigma
-        if not math.isfinite(off + sigma):
-            axis.level = series[row]
+        sigma, off = max(axis.scatter / 0.78, self.count / 2), abs(series[0] - axis.level)
+        back = np.abs(series[1:9] - axis.level) <= 3 * sigma
+        if off <= 5 * sigma:
+            axis.level += (series[0] - axis.level) / 8
+            axis.limit = 5 * sigma if sigma < math.inf else 0.0
         else:
-            if axis.quiet:
-                axis.level += (series[row] - axis.level) / 8
-            elif len(back) == 8 and not back.any():
-                axis.level = series[row]
-            else:
-                if was_quiet and back[:1].any():
-                    self.weigh(off, sigma)
-                mark = TORN if self.evidence >= 25 and abs(off - self.size) <= 5 * sigma else GOOD
-            axis.scatter += (min(off, 2 * sigma) - axis.scatter) / 32 if mark == GOOD else 0
-        if row and abs(series[row] - series[row - 1]) > 0:
-            self.count = min(self.count, abs(series[row] - series[row - 1]))
-        return mark
+            if axis.limit >= 0 and back[:1].any():
+                self.weigh(off, sigma)
+            axis.limit = -1.0
+            if math.isnan(off) or (len(back) == 8 and not back.any()):
+                axis.level = series[0]
+            elif self.evidence >= 25 and abs(off - self.size) <= 5 * sigma:
+                return TORN
+        axis.scatter += 0 if math.isnan(off) else (min(off, 2 * sigma) - axis.scatter) / 32
+        return GOOD
 
     def weigh(self, size, sigma):
         if abs(miss := size - self.size) <= 3 * sigma:

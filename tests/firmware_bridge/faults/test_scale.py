@@ -1,5 +1,7 @@
 """Unsigned counts and changes of range are named."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -36,7 +38,7 @@ def test_a_range_that_changes(factor, channels, firmware_knows):
         later += np.random.default_rng(5).integers(0, 2, later.shape) / factor
     (finding,) = Watched(printed(numbers)).findings
     assert (finding.code, finding.status, finding.channels) == ("range_changed", "caution", channels)
-    assert "102 s" in finding.reason
+    assert 102 <= int(re.search(r"about (\d+) s", finding.reason)[1]) <= 125
     assert ("counts" in finding.reason) == firmware_knows
 
 
