@@ -29,10 +29,12 @@ def texture_of(summary: RegimeSummary, channel: int) -> Any:
     return SimpleNamespace(**dict(zip(TEXTURE.names or (), summary.texture.tolist()[channel], strict=True)))
 
 
-def counts_pulses(curve: Curve) -> bool:
+def counts_pulses(texture: Any, curve: Curve) -> bool:
     """Whether rounding errors are carried to the next sample, as by a laser gyro's counter, so that nothing is lost."""
     power = (curve.variance * curve.scales)[curve.instants >= _CARRIED_WINDOWS * curve.scales]
-    return bool(len(power) and power.min() < _CARRIED * power[0])
+    return bool(
+        len(power) and texture.squares < texture.quantum**2 * texture.steps and power.min() < _CARRIED * power[0]
+    )
 
 
 def refusal(summary: RegimeSummary, channel: int, curve: Curve, model: Model | None) -> Finding | None:
@@ -48,7 +50,7 @@ def refusal(summary: RegimeSummary, channel: int, curve: Curve, model: Model | N
         return Finding("too_short", "refused", reason, step)
 
     zeros, variance, quantum = texture.zeros / texture.steps, texture.squares / texture.steps, texture.quantum
-    pulsed = counts_pulses(curve)
+    pulsed = counts_pulses(texture, curve)
     coarse = variance < _TOO_COARSE * quantum**2 and not pulsed
     by_chance = quantum / math.sqrt(2 * math.pi * variance) if variance > 0 and not coarse else 0.0
     hole = zeros > _SOME_ZEROS and _HOLE * quantum < texture.nearest < _WIDEST_HOLE * math.sqrt(variance)
@@ -72,7 +74,7 @@ def hold_factor(summary: RegimeSummary, channel: int, curve: Curve) -> float:
     """How many samples each fresh value lasts, if values are repeated more than rounding explains; otherwise 1."""
     texture = texture_of(summary, channel)
     changing = 1 - texture.repeats / texture.steps
-    if not changing > 0 or counts_pulses(curve):
+    if not changing > 0 or counts_pulses(texture, curve):
         return 1.0
     # A step is twice the first-level coefficient. By chance it is nil when it falls within half a count of zero.
     step = math.sqrt(4 * curve.variance[0] / changing)

@@ -31,7 +31,8 @@ def diagnose(summary: RegimeSummary, channel: int, curve: Curve, solution: Solut
     yield from implausible(summary, channel, math.sqrt(solution.headline[0, 0] * curve.variance[0] / summary.rate_hz))
     yield from _completeness(summary, channel)
     yield from _slow_change(summary, channel, solution)
-    texture, pulsed = texture_of(summary, channel), counts_pulses(curve)
+    texture = texture_of(summary, channel)
+    pulsed = counts_pulses(texture, curve)
     if texture.squares < _COARSE * texture.quantum**2 * texture.steps and not pulsed:
         reason = f"It is rounded in steps of {texture.quantum:.2g}, and the rounding is much of the noise measured."
         yield Finding("rounding", "caution", reason, "Log more decimals or raw counts, or choose a smaller range.")
@@ -39,7 +40,8 @@ def diagnose(summary: RegimeSummary, channel: int, curve: Curve, solution: Solut
         reason = f"Values are repeated: fresh ones come at about {number(summary.rate_hz / held, 2)} Hz."
         step = "The densities hold at that rate; give a filter each value once, or raise the sensor's output rate."
         yield Finding("repeated", "caution", reason, step)
-    yield from _vibration(summary, channel, curve, solution)
+    if not pulsed:  # or the rate of its pulses would pass for a tone
+        yield from _vibration(summary, channel, curve, solution)
     if curve.kurtosis > _HEAVY_TAILS and held == 1 and not pulsed:  # either fakes it
         reason = "The noise has heavy tails: outliers count towards it, and the intervals are wider to match."
         yield Finding("heavy_tails", "caution", reason, "Use --robust to measure the noise without the outliers.")

@@ -223,12 +223,9 @@ def _tell_time(stamp: float, due: float, clock: Any) -> tuple[float, int]:
 
 @inner_loop
 def _note(gaps: Records, count: int, cause: int, start: float, end: float, rows: float) -> int:
-    """Add a gap, or lengthen the last one if it has the same cause and ends here."""
-    if (
-        count > 0
-        and gaps[count - 1].cause == cause
-        and start - gaps[count - 1].end_s < (end - start) / max(rows, 1.0) / 2
-    ):
+    """Add a gap, or lengthen the last one if it has the same cause and ends here. Scattered holes make one, too."""
+    reach = _LONGEST_CLOSED_S if cause == NOT_FINITE else (end - start) / max(rows, 1.0) / 2
+    if count > 0 and gaps[count - 1].cause == cause and start - gaps[count - 1].end_s < reach:
         gaps[count - 1].end_s = end
         gaps[count - 1].rows += rows
         return count

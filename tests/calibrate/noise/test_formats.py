@@ -101,3 +101,28 @@ def test_a_well_sealed_snapshot_with_a_wrong_part_is_refused_or_renders(engine, 
     with contextlib.suppress(codec.FormatError):
         snapshot = Snapshot.load(codec.pack("snapshot", 1, content))
     assert snapshot is None or json.dumps(snapshot.result().to_dict(), allow_nan=False)
+
+
+def test_a_version_1_checkpoint_gains_a_spectrum():
+    engine = Calibrator.restore((SAMPLES / "checkpoint-1.msgpack").read_bytes())
+    assert not engine.result().channels["gx"].spectrum.density
+    rng = np.random.default_rng(2)
+    engine.update(np.column_stack([sensor(rng, 120), 2 * sensor(rng, 120, walk=0)]))
+    gx = Calibrator.restore(engine.checkpoint()).result().channels["gx"]
+    assert np.median(gx.spectrum.density) == pytest.approx(gx.noise_density.value, rel=0.05)
+
+
+def test_a_snapshot_of_revision_2_opens_with_its_result():
+    result = Snapshot.load((SAMPLES / "snapshot-1-revision-2.msgpack").read_bytes()).result()
+    assert result.channels["gx"].tones
+    assert_close(result.to_dict(), json.loads((SAMPLES / "result-2.json").read_text()))
+
+
+def test_a_version_2_checkpoint_opens_and_goes_on():
+    engine = Calibrator.restore((SAMPLES / "checkpoint-2.msgpack").read_bytes())
+    result, expected = engine.result().to_dict(), json.loads((SAMPLES / "result-2.json").read_text())
+    assert_close(result["events"], expected["events"])
+    for part in ("spectrum", "tones", "samples_used"):
+        assert_close(result["channels"]["gx"][part], expected["channels"]["gx"][part], rel=1e-4)
+    engine.update(np.zeros((10, 1)))
+    assert engine.result().samples == expected["samples"] + 10
