@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge._clock.arrivals import SHORTEST_ARRIVAL_SPAN_S, Arrivals
 from firmware_bridge._clock.counter import is_shared, stride_of
 from firmware_bridge._clock.placement import SampleClock, Steps, unwrap
 from firmware_bridge._clock.survey import FASTEST_IMU_HZ, Cadence, infer_tick, survey
@@ -19,40 +20,13 @@ _GROSS = (
     1.5  # times a stated rate: no chip's oscillator is this far off, so samples were thinned out or a unit is wrong
 )
 _HEAVY_LOSS = 0.05
-_SILENCE_S = 2.0  # a longer wait between reads, unless usual, is an outage, which says nothing about the rate
 _ARRIVAL_SPAN_S = 5.0  # with reads up to 0.1 s apart, this gives the rate to about 1%; later reads refine it
-_SHORTEST_ARRIVAL_SPAN_S = 1.0
 _ARRIVAL_CHECK_S = 30.0  # enough to hold arrivals against a stated rate
 _POSSIBLE_RATES_HZ = (1e-3, 1e6)
 _SLOWEST_IMU_HZ = 4.0  # chips hardly filter for less, so a slower log is likely to be picked from a faster stream
 _FASTEST_WARMING_C_S, _SURE_SWING_C = 2.0, 10.0  # a chamber makes 0.2 °C/s, and no thermometer's noise such a swing
 # Xsens counts SampleTimeFine at 10 kHz in MT sensors, and at 1 MHz in DOT sensors, which sample at 800 Hz at most.
 _XSENS_LONGEST_STEP = 1200
-
-
-class Arrivals:
-    """The rate at which samples reach the host."""
-
-    def __init__(self) -> None:
-        self.live = False
-        self.span_s = 0.0
-        self._count = 0
-        self._last_s = self._first_s = -np.inf
-        self._wait_s = 0.0
-
-    def add(self, count: int, host_time_s: float) -> None:
-        self.live = True
-        wait_s = host_time_s - self._last_s
-        if wait_s >= max(_SILENCE_S, 3 * self._wait_s):
-            self._first_s = host_time_s
-        elif host_time_s > self._first_s:  # the first read holds whatever was buffered, over an unknown time
-            self._count += count
-            self.span_s += wait_s
-        if wait_s > 0:
-            self._last_s, self._wait_s = host_time_s, wait_s if wait_s < np.inf else 0.0
-
-    def rate_hz(self, shortest_span_s: float = _SHORTEST_ARRIVAL_SPAN_S) -> float | None:
-        return self._count / self.span_s if self.span_s >= shortest_span_s else None
 
 
 def cadence_of(raw: RawBlock) -> Cadence | None:
@@ -77,7 +51,7 @@ def needs_more(first: RawBlock, given_hz: float | None, arrivals: Arrivals, pati
         return patient and not cadence.settled
     if patient and first.ticks is not None and not arrivals.live:  # whole seconds may not have moved on yet
         return True
-    span_s = _ARRIVAL_SPAN_S if patient else _SHORTEST_ARRIVAL_SPAN_S
+    span_s = _ARRIVAL_SPAN_S if patient else SHORTEST_ARRIVAL_SPAN_S
     return arrivals.live and not (given_hz or first.layout.rate_hz or arrivals.rate_hz(span_s))
 
 

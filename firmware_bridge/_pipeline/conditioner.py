@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge import _blocks
+from firmware_bridge._clock.arrivals import Arrivals
 from firmware_bridge._clock.calendar import Calendar
 from firmware_bridge._clock.placement import RESET_GAP_S
-from firmware_bridge._clock.timing import Arrivals, Timing, needs_more
+from firmware_bridge._clock.timing import Timing, needs_more
 from firmware_bridge._columns import scaling
 from firmware_bridge._columns.questions import OpenQuestionsError, Question
 from firmware_bridge._columns.units import CELSIUS_RANGE

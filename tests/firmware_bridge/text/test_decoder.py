@@ -128,8 +128,9 @@ def test_any_split_gives_the_same_samples(pieces, columns, cuts):
     assert results[0] == results[1]
 
 
+MARKS = ["%", "$IMU,", "*42", "temp", "1/13/24 ", " PM"]
 WORDS = st.sampled_from(
-    [*'\t,;|:="#[](){}. -+eE', "1", "0.5", "12:00:01", "gx", "ay", "x", "t", "nan", "acc", "->", "g"]
+    [*'\t,;|:="#[](){}. -+eE', "1", "0.5", "12:00:01", "gx", "ay", "x", "t", "nan", "acc", "->", "g", *MARKS]
 )
 LINES = st.lists(WORDS, max_size=12).map("".join).map(str.encode) | st.binary(max_size=30)
 
