@@ -10,7 +10,7 @@ from edge_ogmm.kernels import Array, Records, inlined, strict_loop
 from firmware_bridge._faults.failed import PATTERNS, is_alike, judge_alike, repeats
 from firmware_bridge._faults.state import AXIS, FAILED, FAILED_OR_ZEROED, GOOD, PATTERN, REACH, SENSOR, TORN
 from firmware_bridge._faults.torn import deviation, follow_axis, is_noise
-from firmware_bridge._faults.triads import Triad
+from firmware_bridge._faults.triads import SensorAxes
 from firmware_bridge._samples import GYRO_CHANNELS, InputFinding
 
 Marks = NDArray[np.uint8]
@@ -85,7 +85,7 @@ def _mark_rows(
 class ReadMarker:
     """The marks depend on the rows alone, and not on how they are split, except that `final` cuts the view ahead."""
 
-    def __init__(self, triads: list[Triad], first_rows: Array) -> None:
+    def __init__(self, triads: list[SensorAxes], first_rows: Array) -> None:
         """`first_rows` (n, channels) are a rehearsal, so that a fault is known from the first row on."""
         self._triads = triads
         self._sensors = np.zeros(len(triads), SENSOR)

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge_ogmm.kernels import Array, Records, inlined, record_type, strict_loop
 from firmware_bridge._columns.units import GRAVITY
-from firmware_bridge._faults.triads import Triad
+from firmware_bridge._faults.triads import SensorAxes
 from firmware_bridge._samples import InputFinding
 
 # Of each stretch of rows only the first are summed up: these faults last, and so may be looked for cheaply.
@@ -113,7 +113,7 @@ def _octaves_between(old: _Size, new: _Size) -> int:
 
 
 class _SensorScale:
-    def __init__(self, triad: Triad) -> None:
+    def __init__(self, triad: SensorAxes) -> None:
         self._triad, self._span = triad, triad.span
         self._stretches = self._wraps = self._at_the_top = 0
         self._is_signed = False
@@ -175,7 +175,7 @@ class _SensorScale:
 class ScaleWatch:
     """Looks at a stream in whole stretches, counted from its first row."""
 
-    def __init__(self, triads: list[Triad]) -> None:
+    def __init__(self, triads: list[SensorAxes]) -> None:
         self._sensors = [_SensorScale(triad) for triad in triads]
         self._stretch, self._filled = np.empty((STRETCH, sum(len(triad.channels) for triad in triads))), 0
 

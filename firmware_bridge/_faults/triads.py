@@ -9,7 +9,7 @@ from firmware_bridge._samples import ACCEL_CHANNELS, GYRO_CHANNELS
 _SPAN_COUNTS, _SPAN_RAD_S, _SPAN_M_S2 = 4000.0, 4.2, 3.8 * GRAVITY
 
 
-class Triad(NamedTuple):
+class SensorAxes(NamedTuple):
     """The three axes of one sensor, or as many of them as the stream has."""
 
     name: str
@@ -27,7 +27,9 @@ class Triad(NamedTuple):
         return _SPAN_COUNTS if self.in_counts else _SPAN_RAD_S if self.is_gyro else _SPAN_M_S2
 
 
-def triads_of(channels: tuple[str, ...], raw_channels: tuple[str, ...]) -> list[Triad]:
+def triads_of(channels: tuple[str, ...], raw_channels: tuple[str, ...]) -> list[SensorAxes]:
     sensors = {"gyro": GYRO_CHANNELS, "accelerometer": ACCEL_CHANNELS}
     present = {name: tuple(filter(channels.__contains__, axes)) for name, axes in sensors.items()}
-    return [Triad(name, own, channels.index(own[0]), own[0] in raw_channels) for name, own in present.items() if own]
+    return [
+        SensorAxes(name, own, channels.index(own[0]), own[0] in raw_channels) for name, own in present.items() if own
+    ]
