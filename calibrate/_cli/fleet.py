@@ -105,7 +105,7 @@ def _report(archive: "Archive", name: str, outputs: "Outputs", args: argparse.Na
     paths = outputs.write(result, snapshot, f"{stored.device} ({stored.id})")
     flags.print_json(result) if args.json else present.print_table(result, verbose=args.verbose)
     present.announce(paths)
-    if outputs.folder and (learnt := archive.curves(stored)):
+    if outputs.folder and (learnt := stored.curves()):
         curves.write(outputs.folder, learnt)
     return present.exit_status(result)
 
@@ -140,7 +140,7 @@ def _fleet(archive: "Archive", names: list[str], outputs: "Outputs", args: argpa
         _print(terminal.slope_lines(fleet) if args.thermal else terminal.fleet_lines(fleet, screen))
     if args.thermal and outputs.folder:
         for stored, _ in archive.latest([entry.name for entry in fleet.entries if entry.slopes]):
-            if learnt := archive.curves(stored):
+            if learnt := stored.curves():
                 curves.write(outputs.folder / stored.device, learnt)
     return fleet
 

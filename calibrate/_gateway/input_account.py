@@ -8,6 +8,8 @@ from calibrate._noise.device import Device
 from calibrate._noise.snapshot import checked_input
 from firmware_bridge.inputs import InputFinding
 
+# These are about samples that the engine never takes in, or sets aside. The watcher follows them, and lets them clear.
+_PASSING = ("failed_reads", "range_changed")
 _EARLIER = "This holds for samples from before a restart or an outage: a new --state folder leaves them out."
 
 
@@ -29,7 +31,8 @@ class InputAccount:
     def completed(self, description: Mapping[str, Any], recent: Sequence[InputFinding], device: Device) -> dict:
         """The reader's description, with the faults of the last minutes and the doubts of earlier readers."""
         own, now_s = description.get("findings", ()), max((stream.now_s for stream in device.streams), default=0.0)
-        self._present = {_key(one): {**one, "until_s": now_s} for one in own if one["status"] != "note"}
+        lasting = (one for one in own if one["status"] != "note" and one["code"] not in _PASSING)
+        self._present = {_key(one): {**one, "until_s": now_s} for one in lasting}
         self._earlier = {key: one for key, one in self._earlier.items() if _still_counts(one, device)}
         earlier = [_as_earlier(one) for key, one in self._earlier.items() if key not in self._present]
         faults = [dataclasses.asdict(one) | {"channels": list(one.channels)} for one in recent]

@@ -20,6 +20,7 @@ _RUN_DIGITS = 8
 # A last will follows a device's last snapshot. One that is older than that by this much was outlived.
 _WILL_OUTLIVED_S = 60.0
 _COLUMNS = "s.device, s.kind, s.run, s.sequence, s.made_unix_s, s.received_unix_s, s.payload"
+_CURVES = "(SELECT payload FROM ogmm_thermal c WHERE c.device = d.device AND c.run = d.run)"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class StoredSnapshot:
     made_unix_s: float
     received_unix_s: float
     payload: bytes
+    thermal_payload: bytes | None = None  # beside a device's latest, and of the same run
 
     @property
     def id(self) -> str:
@@ -42,6 +44,12 @@ class StoredSnapshot:
         snapshot = Snapshot.load(self.payload)
         with reading("snapshot"):
             return snapshot, snapshot.result()
+
+    def curves(self) -> Correction | None:
+        with contextlib.suppress(FormatError):  # damaged on the disk: its gateway sends them again within the hour
+            message = self.thermal_payload and checked(Parcel(self.device, THERMAL, self.thermal_payload))
+            return message.curves if isinstance(message, ThermalMessage) else None
+        return None
 
 
 @dataclass(frozen=True)
@@ -80,9 +88,10 @@ class Archive:
         self, names: Sequence[str], live_since_unix_s: float = math.inf
     ) -> Iterator[tuple[StoredSnapshot, Contact]]:
         """A daemon counts towards a duplicate if it has been heard since that time."""
+        curves = _CURVES if self._is_current else "NULL"
         for start in range(0, len(names), _PAGE):
             page = names[start : start + _PAGE]
-            query = f"""SELECT {_COLUMNS}, t.online, t.received_unix_s FROM ogmm_devices d
+            query = f"""SELECT {_COLUMNS}, {curves}, t.online, t.received_unix_s FROM ogmm_devices d
                 JOIN ogmm_snapshots s
                     ON s.device = d.device AND s.kind = 'snapshot' AND s.run = d.run AND s.sequence = d.sequence
                 LEFT JOIN ogmm_status t ON t.device = d.device
@@ -99,15 +108,6 @@ class Archive:
     def collector_outage(self, now_unix_s: float, stale_after_s: float) -> presence.CollectorOutage | None:
         with self._database.transaction():
             return presence.outage(self._database, now_unix_s, stale_after_s) if self._is_current else None
-
-    def curves(self, stored: StoredSnapshot) -> Correction | None:
-        """The latest of the same run: a new state folder may be for another sensor."""
-        query = "SELECT payload FROM ogmm_thermal WHERE device = ? AND run = ?"
-        for (payload,) in self._read(query, stored.device, stored.run) if self._is_current else ():
-            with contextlib.suppress(FormatError):  # its gateway sends them again within the hour
-                if isinstance(message := checked(Parcel(stored.device, THERMAL, payload)), ThermalMessage):
-                    return message.curves
-        return None
 
     def history(self, name: str) -> list[StoredSnapshot]:
         """Snapshots and finished regimes, oldest first."""

@@ -57,7 +57,7 @@ class Survey:
             if self.sensor_type in (None, entry.sensor_type):
                 entry.online = contact.online
                 entry.alarms += contact_alarms(entry.health, entry.age_s, contact, self.stale_after_s, outage)
-                entry.slopes = slopes_of(curves := self.archive.curves(stored))
+                entry.slopes = slopes_of(curves := stored.curves())
                 entries.append(entry)
                 each(entry, result, curves)
         if self.sensor_type and not entries:

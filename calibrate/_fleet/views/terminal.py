@@ -86,7 +86,7 @@ def fleet_lines(fleet: Fleet, screen: os.terminal_size | None = None) -> list[st
         heads = [["device", "age", "recorded", *COLUMNS, "alarms"], ["", "", "", *column_units(), ""]]
         lines += ["", *_aligned(heads + shown), "", "Each figure is the noisiest axis's; < marks an upper bound."]
     if len(shown) < len(rows):
-        lines.append(f"{len(rows) - len(shown):,} more devices: --verbose lists all, and --alarm CODE some.")
+        lines.append(f"--verbose lists all {len(rows):,} devices, and --alarm CODE those with one alarm.")
     return [line if len(line) <= width or not screen else f"{line[: width - 1]}…" for line in lines]
 
 

@@ -20,6 +20,11 @@ def test_keys_are_the_flags(load):
     assert (args.no_screen, args.robust, args.skip, args.until) == (True, False, 600.0, 0.05)
 
 
+def test_until_ready_and_several_calibrations(load):
+    args = load('port="/dev/a"\nuntil="ready"\ncalibration=["a,1.json", "b.json"]')[None]
+    assert (args.until, args.calibration) == ("ready", ["a,1.json", "b.json"])
+
+
 def test_a_tilde_is_the_home_folder(load, monkeypatch):
     monkeypatch.setenv("HOME", "/home/pi")
     args = load('port="~/tty"\nstate="~/imu"')[None]

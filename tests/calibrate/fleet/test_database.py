@@ -20,7 +20,7 @@ from calibrate._fleet.database import DatabaseError, marks, open_database
 from calibrate._fleet.views.archive import Archive
 from calibrate._upstream.messages import Parcel, StatusMessage, checked
 
-SAMPLES = Path(__file__).parent / "v1"
+SAMPLES, LATER = (Path(__file__).parent / name for name in ("v1", "v2"))
 
 
 def assert_is_the_sample(capsys, db):
@@ -40,6 +40,21 @@ def test_a_database_of_version_1_is_read_and_written(sqlite, capsys):
     assert main(["collect", str(SAMPLES / "folder"), "--db", sqlite, "--once"]) == 0
     assert "0 stored, 2 repeated" in capsys.readouterr().err
     assert assert_is_the_sample(capsys, sqlite)["online"] is False
+
+
+def test_a_database_of_version_2_and_a_thermal_message_of_version_1_are_read(sqlite, tmp_path, capsys):
+    shutil.copy(LATER / "fleet.sqlite", sqlite)
+    shutil.copytree(SAMPLES / "folder", share := tmp_path / "share")
+    shutil.copy(LATER / "thermal.msgpack", share / "unit-1")
+    new = str(tmp_path / "new.db")
+    assert main(["collect", str(share), "--db", new, "--once"]) == 0
+    for where in (sqlite, new):
+        gx = assert_is_the_sample(capsys, where)["thermal"]["channels"]["gx"]
+        assert gx["coefficients"][0] == pytest.approx(2e-4, rel=0.01)
+    assert main(["fleet", "--db", new, "--html", str(tmp_path / "fleet.html")]) == 0
+    assert "0.0115" in (tmp_path / "fleet.html").read_text()  # in °/s/°C
+    store(new, [message("unit-1", run="another")])  # which may be another sensor's
+    assert fleet_json(capsys, new)["devices"]["unit-1"]["thermal"] is None
 
 
 def test_version_1_is_migrated_with_all_its_rows(db, capsys, monkeypatch):

@@ -97,9 +97,7 @@ def test_curves_are_learnt_across_restarts_and_reach_the_fleet(begin, cable, fol
     table = list(csv.DictReader(printed(capsys, "fleet", "--db", db, "--csv").splitlines()))
     assert [float(row["thermal_slope"]) for row in table] == pytest.approx(slopes)
     listed = printed(capsys, "fleet", "--db", db, "--thermal", "--out", tmp_path / "all").splitlines()
-    assert float(listed[2].split()[4]) == pytest.approx(
-        np.degrees(SLOPES[0]) * (3600 if "°/h" in listed[1] else 1), 0.01
-    )
+    assert float(listed[2].split()[4]) == pytest.approx(np.degrees(SLOPES[0]), 0.01)
     assert read_correction(tmp_path / "all/unit-1").fingerprint == own.fingerprint
 
 

@@ -13,7 +13,7 @@ from calibrate._common.errors import UsageError
 from calibrate._gateway import health, metrics, store
 from calibrate._gateway.input_account import InputAccount
 from calibrate._gateway.metrics import MetricsServer
-from firmware_bridge.inputs import InputOptions
+from firmware_bridge.inputs import CHANNELS, InputOptions
 from tests.calibrate.gateway.rig import BARE, bare_lines, until_samples
 
 DOUBT = {"code": "thinned", "status": "caution", "reason": "It is thinned.", "next_step": "Log all.", "channels": []}
@@ -63,6 +63,25 @@ def test_a_sensor_that_freezes_is_known_everywhere_until_it_thaws(begin, cable, 
     assert "sensor" not in dict(alarms())
 
 
+def test_reads_that_fail_for_good_are_a_fault_which_a_power_cycle_cures(begin, cable):
+    def lines(seed):
+        rows = np.rint(np.random.default_rng(seed).normal([40, -30, 20, 300, -200, 16384], 12, (7000, 6)))
+        return "".join(",".join(f"{count:.0f}" for count in row) + "\n" for row in rows).encode()
+
+    cable.plug()
+    counts = InputOptions(100.0, "1/131 deg/s", "0.061 mg", CHANNELS)
+    first = begin(input=counts)
+    cable.terminal.write(lines(0) + b"-1,-1,-1,-1,-1,-1\n" * 5000)
+    until_samples(first, 12_000)
+    assert first.health.faults == ["failing_now"]
+    first.stop()
+    second = begin(input=counts)
+    cable.terminal.write(lines(1))
+    until_samples(second, 19_000)
+    second.stop()
+    assert not {"failing_now", "failed_reads"} & codes(second.result())
+
+
 def test_a_doubt_outlasts_a_restart_without_the_mistake(begin, cable):
     cable.plug("text")
     first = begin(input=InputOptions(gyro_unit="rad/s"))
@@ -85,7 +104,11 @@ def test_a_doubt_ends_with_the_regime_of_its_samples_or_if_its_reader_takes_it_b
         return [one["code"] for one in account.completed({"findings": list(findings)}, (), device)["findings"]]
 
     assert said(DOUBT | {"code": "early"}) == ["early"]
-    assert said(DOUBT, DOUBT | {"code": "handled", "status": "note"}) == ["thinned", "handled"]
+    assert said(DOUBT, DOUBT | {"code": "handled", "status": "note"}, DOUBT | {"code": "failed_reads"}) == [
+        "thinned",
+        "handled",
+        "failed_reads",
+    ]
     account.note_outage()
     assert (said(), said(DOUBT), said()) == (["thinned"],) * 3
     device.streams[0].add_rows(noise(np.random.default_rng(1), 60_000 / RATE_HZ, scale=3.0))

@@ -247,6 +247,18 @@ def test_until_stops_once_the_terms_are_precise(begin, cable):
     assert all(channel.random_walk.precision <= 0.3 for channel in sensor.estimates.latest.channels.values())
 
 
+def test_until_ready_stops_long_before_the_walk_is_known(begin, cable):
+    cable.plug(rate_hz=10.0)
+    sensor = begin(goal=Goal(ready=True))
+    cable.send(600)
+    wait_for(lambda: sensor.estimates.latest, sensor.turn)
+    assert not sensor.options.goal.is_met(sensor.estimates.latest)
+    cable.send(20_000)
+    wait_for(sensor.turn)
+    assert all(channel.ready for channel in sensor.estimates.latest.channels.values())
+    assert not Goal(precision=0.1).is_met(sensor.estimates.latest)
+
+
 def test_max_duration_ends_it_and_says_that_the_walk_is_too_small(begin, cable):
     cable.plug()
     sensor = begin(input=BARE, goal=Goal(precision=0.1, max_duration_s=200.0))

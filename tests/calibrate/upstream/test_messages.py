@@ -1,13 +1,16 @@
 import dataclasses
+import random
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rigs.gateways import snapshot, store
+from calibrate._corrections.stored import dump_correction
 from calibrate._noise.result import Event
-from calibrate._upstream.messages import EventMessage, Parcel, StatusMessage, checked
+from calibrate._upstream.messages import EventMessage, Parcel, StatusMessage, checked, dump_thermal
 from edge_ogmm import codec
+from tests.calibrate.corrections.examples import BOTH, CAUTION, POSES, THERMAL
 
 EVENT = EventMessage("unit-1", "run", 4, 2, 1e9, Event("gap", 1.0, 2.0, ("gx",), "lost", 100))
 STATUS = StatusMessage("unit-1", "run", 4, 1, True)
@@ -16,6 +19,19 @@ ANYTHING = st.recursive(
     lambda inner: st.lists(inner, max_size=2),
     max_leaves=2,
 )
+
+
+def thermal(text, version=1):
+    content = {"device": "unit-1", "run": "run", "sequence": 1, "created_unix_s": 1e9, "calibration": text}
+    return Parcel("unit-1", "thermal", codec.pack("thermal", version, content))
+
+
+def test_curves_with_many_findings_still_fit_and_correct_as_before():
+    rng = random.Random(0)
+    findings = [dataclasses.replace(CAUTION, reason=rng.randbytes(200).hex()) for _ in range(60)]
+    payload = dump_thermal("unit-1", "run", 1, 1e9, dataclasses.replace(BOTH, findings=tuple(findings)))
+    arrived = checked(Parcel("unit-1", "thermal", payload)).curves
+    assert (arrived.fingerprint, arrived.findings[0]) == (BOTH.fingerprint, findings[0])
 
 
 def test_round_trips():
@@ -33,6 +49,10 @@ def test_round_trips():
         (lambda: Parcel("unit-2", "status", STATUS.dump()), "it is from unit-1"),
         (lambda: Parcel("", "snapshot", snapshot("")), "does not name"),
         (lambda: Parcel("unit-1", "event", dataclasses.replace(EVENT, run="a\0").dump()), "does not name"),
+        (lambda: thermal("{"), "not an intact thermal"),
+        (lambda: thermal(dump_correction(POSES).decode()), "no thermal curves"),
+        (lambda: thermal(dump_correction(THERMAL).decode().replace("25.0", "NaN")), "NaN"),
+        (lambda: thermal(dump_correction(THERMAL).decode(), version=2), "upgrade"),
         (lambda: Parcel("unit-1", "firmware", b""), "not a kind"),
     ],
 )
@@ -51,7 +71,7 @@ def test_a_wrong_shape_behind_a_right_checksum_is_refused():
 def test_whatever_passes_the_checks_can_be_stored(db):
     """One that the database refused would come back for ever."""
 
-    @given(st.sampled_from([*vars(EVENT), *range(6), "connection", "online"]), ANYTHING)
+    @given(st.sampled_from([*vars(EVENT), *range(6), "connection", "online", "daemon"]), ANYTHING)
     def check(key, value):
         for kind, good in (("event", EVENT), ("status", STATUS)):
             _, content = codec.unpack(good.dump(), kind, 1)
