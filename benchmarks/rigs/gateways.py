@@ -25,13 +25,13 @@ from calibrate._upstream.connection import Connection
 from calibrate._upstream.messages import Parcel, checked
 from firmware_bridge.inputs import CHANNELS
 
-RATE_HZ, DENSITY, WALK = 100.0, 1.7e-4, 2e-5
+RATE_HZ, DENSITY, WALK, GRAVITY = 100.0, 1.7e-4, 2e-5, 9.80665
 
 
 def noise(rng, seconds, scale=1.0):
     shape = int(seconds * RATE_HZ), len(CHANNELS)
     white, steps = rng.normal(0, DENSITY * RATE_HZ**0.5, shape), rng.normal(0, WALK / RATE_HZ**0.5, shape)
-    return scale * white + np.cumsum(steps, axis=0)
+    return scale * white + np.cumsum(steps, axis=0) + [0, 0, 0, 0, 0, GRAVITY]
 
 
 @functools.cache

@@ -31,15 +31,12 @@ class Goal:
 
     def obstacles(self, result: NoiseResult) -> list[str]:
         """What keeps `--until ready` waiting although enough has been recorded."""
-        if not self.ready:
-            return []
+        channels = _fitted(result).values() if self.ready else ()
+        doubts = (one.readiness for one in channels if one.drift and one.drift.precision <= READY_PRECISION)
         return [
-            f"not ready, though enough is recorded: {channel.verdict.reason} {channel.verdict.next_step}"
-            for channel in _fitted(result).values()
-            if channel.verdict.status == "caution"
-            and not channel.ready
-            and channel.drift
-            and channel.drift.precision <= READY_PRECISION
+            f"not ready, though enough is recorded: {doubt.reason} {doubt.next_step}"
+            for doubt in doubts
+            if doubt and doubt.status == "caution"
         ]
 
     def time_left_s(self, channel: ChannelResult) -> float | None:

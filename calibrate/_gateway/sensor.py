@@ -21,6 +21,8 @@ from firmware_bridge.ports import Outage
 
 # How stale `status` may be about health, and how late an event may be logged.
 _HEALTH_EVERY_S = 5.0
+# A checkpoint starts early by what is in flight and the time to write it, so that a kill loses at most one interval.
+_CHECKPOINT_LEAD_S = 1.0
 _ROUNDING_S = 1e-6  # the recording's length is a sum of rounded periods
 
 
@@ -39,7 +41,8 @@ class Sensor:
         self.source = PortSource(options, self.log, last_sample_s, self.state.header)
         self._solves = watched or options.goal.needs_results
         self._deadline_s = self._started_s + options.goal.max_duration_s - self.state.recorded_s
-        self._next_checkpoint_s = self._started_s + options.checkpoint_every_s
+        self._interval_s = options.checkpoint_every_s - min(options.checkpoint_every_s / 4, _CHECKPOINT_LEAD_S)
+        self.next_checkpoint_s = self._started_s + self._interval_s
         self._next_health_s = -math.inf
         self._earlier_overflow_bytes = self.state.overflow_bytes
         self._checkpoint_failures = 0
@@ -58,8 +61,8 @@ class Sensor:
         now = time.monotonic()
         if is_news := self._announcer.faults(self.state.watcher.findings):
             self.estimates.expire()
-        if is_news or now >= self._next_checkpoint_s:
-            self._next_checkpoint_s = now + self.options.checkpoint_every_s
+        if is_news or now >= self.next_checkpoint_s:
+            self.next_checkpoint_s = now + self._interval_s
             self._checkpoint()
         told, self.health = self.health, self._health()
         if now >= self._next_health_s or told.state != self.health.state:

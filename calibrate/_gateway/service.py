@@ -11,7 +11,8 @@ from calibrate._gateway.systemd import Notifier
 from firmware_bridge import InputError
 
 # Each turn has a fixed cost in Python, so samples are taken in batches; this is also how long a stop may wait.
-_TURN_EVERY_S = 0.2
+_TURN_EVERY_S = 0.5
+_SHORTEST_SLEEP_S = 0.05
 
 
 class Service:
@@ -30,7 +31,8 @@ class Service:
                 notifier.ready()
                 while self._running:
                     if not any(sensor.source.is_behind for sensor in self._running):
-                        time.sleep(_TURN_EVERY_S)
+                        due_s = min(sensor.next_checkpoint_s for sensor in self._running) - time.monotonic()
+                        time.sleep(min(max(due_s, _SHORTEST_SLEEP_S), _TURN_EVERY_S))
                     for sensor in list(self._running):
                         self._turn(sensor)
                     notifier.progress()

@@ -14,10 +14,10 @@ from firmware_bridge._live.sharing import other_readers
 QUEUE_BYTES = 16 * 2**20
 # What an entry costs besides its bytes, so that a trickle of tiny reads is bounded too.
 _ENTRY_BYTES = 200
-# Waking for every frame triples the daemon's processor time. After a small read we let bytes gather, for a quarter
-# of the time in which 921,600 baud fills the kernel's 4 KiB line buffer.
-_SMALL_READ_BYTES = 2048
-_GATHER_S = 0.01
+# Waking for every frame triples the daemon's processor time. After a small read we let bytes gather, for less than the
+# time in which 921,600 baud fills the kernel's 4 KiB line buffer; the driver's own buffer stands behind that.
+_SMALL_READ_BYTES = 4000
+_GATHER_S = 0.04
 _REOPEN_AFTER_S = 0.5
 # Longer than the period of the slowest IMU, and than an Arduino takes to boot.
 SILENT_S = 3.0

@@ -33,6 +33,7 @@ class Entry:
     online: bool | None  # None when no broker has told us
     samples: int
     duration_s: float
+    recorded_s: float  # without outages
     rate_hz: float
     axes: dict[str, Axis]
     health: Mapping[str, Any]
@@ -87,6 +88,7 @@ def read_entry(stored: archive.StoredSnapshot, now_unix_s: float) -> tuple[Entry
         online=None,
         samples=result.samples,
         duration_s=result.duration_s,
+        recorded_s=result.recorded_s,
         rate_hz=result.rate_hz,
         axes=axes,
         health=health,

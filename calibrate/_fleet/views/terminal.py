@@ -38,7 +38,7 @@ def column_units() -> list[str]:
 
 def cells(entry: Entry) -> list[str]:
     """The length of its recording, and its COLUMNS."""
-    return [numerals.duration(entry.duration_s), *(entry.worst(*column) for column in COLUMNS.values())]
+    return [numerals.duration(entry.recorded_s), *(entry.worst(*column) for column in COLUMNS.values())]
 
 
 def moment(unix_s: float) -> str:
