@@ -8,7 +8,7 @@ from calibrate._noise.result import Estimate, FilterModel, NoiseResult
 
 @dataclass(frozen=True)
 class PooledEstimate(Estimate):
-    """`low` and `high` bound the value that is typical of such runs; `next_*` is the 95% range of one more."""
+    """`low` and `high` bound the mean of such runs, or of their variances; `next_*` is the 95% range of one more."""
 
     next_low: float | None = None
     next_high: float | None = None

@@ -16,7 +16,7 @@ from edge_ogmm.kernels import Array
 # A noise term is the root of a variance. A variance's cube root is close to normal (Wilson and Hilferty), and unlike
 # its logarithm it has room for a run that finds none.
 _POWER = 2 / 3
-_BISECTIONS = 40
+_MOST_STEPS, _CLOSE_ENOUGH = 200, 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,20 +32,20 @@ class _Scatter:
     @classmethod
     def of(cls, values: Array, variances: Array) -> "_Scatter":
         """With equal runs this is Student's prediction interval, but never narrower than their own errors allow."""
-        floor = max(float(np.finfo(float).eps * np.abs(values).max()) ** 2, 1e-200)  # a weight must be finite
+        floor = max(float(np.finfo(float).eps * np.abs(values).max()) ** 2, 1e-100)  # a weight must be finite
         variances = np.maximum(variances, floor)
 
-        def fit(between: float) -> tuple[float, float, float]:
+        # Paule and Mandel's estimate: the variance between runs that leaves a mean square of one. That falls convexly,
+        # so Newton's steps from below never overshoot.
+        between = max(float(values.var(ddof=1) - variances.max()), 0.0)
+        for _ in range(_MOST_STEPS):
             weights = 1 / (variances + between)
-            mean = float(np.average(values, weights=weights))
-            return mean, float(1 / weights.sum()), float(weights @ (values - mean) ** 2) / (len(values) - 1)
-
-        # Paule and Mandel's estimate: the variance between runs that leaves a mean square of one.
-        between, step = 0.0, float(values.var(ddof=1))
-        for _ in range(_BISECTIONS):
-            step /= 2
-            between += step if fit(between + step)[2] > 1 else 0.0
-        mean, mean_variance, mean_square = fit(between)
+            mean_variance = float(1 / weights.sum())
+            mean = float(weights @ values) * mean_variance
+            squares = weights * (values - mean) ** 2 / (len(values) - 1)
+            if (mean_square := float(squares.sum())) < 1 + _CLOSE_ENOUGH:
+                break
+            between += (mean_square - 1) / float(weights @ squares)
         multiplier = max(student_quantile(len(values) - 1, 0.975) * math.sqrt(mean_square), Z)
         half_width = multiplier * math.sqrt(between + float(np.median(variances)) + mean_variance)
         return cls(mean, between, mean_variance, multiplier, half_width)
@@ -61,18 +61,13 @@ def pooled_noise(joint: Estimate, runs: Sequence[Estimate], lengths: Sequence[fl
     # A run that came out low also claims a small error, so each is weighed by its length, not by its own claim.
     scatter = _Scatter.of(values, np.mean(errors**2 * samples) / samples)
     value, low, high = _scaled(joint)
-    # The added sums weigh the runs by length too, and their fit does not know that the runs differ.
-    unknown_to_fit = scatter.between * float(np.sum((samples / samples.sum()) ** 2))
-    below, above = (
-        scatter.multiplier * math.sqrt((arm / Z) ** 2 + unknown_to_fit) for arm in (value - low, high - value)
-    )
-    low, high = value - below, value + above
-    ends = (
-        low,
-        high,
-        min(scatter.mean - scatter.next_half_width, value),
-        max(scatter.mean + scatter.next_half_width, value),
-    )
+    # The added sums give the runs' mean variance, weighed by length, and their fit does not know that the runs differ.
+    # That mean lies above the typical run by an amount that goes with the spread, and shares its error.
+    relative = scatter.between / scatter.mean**2 if scatter.between else 0.0
+    unforeseen = value**2 * relative * (np.sum((samples / samples.sum()) ** 2) + 2 * relative / (len(rows) - 1))
+    below, above = (math.sqrt((arm / Z) ** 2 + unforeseen) * scatter.multiplier for arm in (value - low, high - value))
+    reach = scatter.next_half_width
+    ends = value - below, value + above, scatter.mean - reach, scatter.mean + reach
     low, high, next_low, next_high = (max(end, 0.0) ** (1 / _POWER) for end in ends)
     spread = math.sqrt(scatter.between) * scatter.mean ** (1 / _POWER - 1) / _POWER
     return PooledEstimate(joint.value, low, high, joint.resolved, min(next_low, low), max(next_high, high), spread)
