@@ -67,9 +67,8 @@ def _as_asked(snapshots: "list[Snapshot]", args: argparse.Namespace) -> "list[Sn
     """The flags go into the snapshots themselves, so that the earlier estimates and the stored copies follow them."""
     from calibrate._noise.settings import checked_horizon
 
-    if args.horizon is not None or args.pool:
-        horizon_s = snapshots[0].horizon_s if args.horizon is None else checked_horizon(args.horizon)
-        snapshots = [dataclasses.replace(one, horizon_s=horizon_s) for one in snapshots]
+    if args.horizon is not None:
+        snapshots = [dataclasses.replace(one, horizon_s=checked_horizon(args.horizon)) for one in snapshots]
     if args.model or args.levels:
         snapshots = [dataclasses.replace(one, model=args.model or one.model, levels=args.levels) for one in snapshots]
     return snapshots

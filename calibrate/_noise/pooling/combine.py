@@ -25,7 +25,7 @@ _ALONE = Finding(
 
 
 def pool(runs: Mapping[str, Snapshot], results: Mapping[str, NoiseResult] | None = None) -> Pool:
-    """Pool the runs, given by their titles. `results` are theirs, if at hand; all must be for one horizon.
+    """Pool the runs, given by their titles. `results` are theirs, if at hand. The first run's horizon holds.
 
     Each axis is pooled over the runs that could calibrate it. Raises UsageError for runs that are not alike, and
     NothingToCalibrateError if no axis is in two of them.
@@ -34,7 +34,7 @@ def pool(runs: Mapping[str, Snapshot], results: Mapping[str, NoiseResult] | None
         raise UsageError("pooling needs at least two runs")
     require_separate(runs)
     first = next(iter(runs.values()))
-    if results is None:
+    if results is None or any(run.horizon_s != first.horizon_s for run in runs.values()):
         results = {title: dataclasses.replace(run, horizon_s=first.horizon_s).result() for title, run in runs.items()}
     fitted = {name: axes for name in CHANNELS if len(axes := _fitted(name, results)) > 1}
     if not fitted:

@@ -91,6 +91,9 @@ def test_nothing_to_calibrate_still_gets_a_page_that_says_why(report, tmp_path):
         (["state", "--model", "WN+XY"], "XY"),
         (["state", "--levels", "99"], "levels must be"),
         (["state"] * 9, "at most 8"),
+        (["state", "--pool"], "two or more runs"),
+        (["state", "one.snapshot", "--pool"], "the same samples"),
+        (["state", "--horizon", "0"], "the horizon must be"),
     ],
 )
 def test_wrong_use_gets_one_message(report, tmp_path, words, said):
@@ -100,3 +103,34 @@ def test_wrong_use_gets_one_message(report, tmp_path, words, said):
     status, printed, message = report(*words)
     assert (status, printed, message.count("\n")) == (2, "", 1)
     assert said in message
+
+
+def test_another_horizon_is_judged_anew_and_kept(report):
+    assert "drift in 30 s" in report("state")[1]
+    assert report("state", "--horizon", "1h", "--out", "out")[1].startswith("Not ready for a filter yet")
+    assert json.loads(report("out", "--json")[1])["channels"]["gx"]["drift"]["horizon_s"] == 3600
+
+
+def test_verbose_adds_the_intervals(report):
+    assert "95% interval" not in report("state")[1]
+    assert "95% interval" in report("state", "--verbose")[1]
+
+
+def test_the_exports_of_a_pool_cover_one_more_run(report, tmp_path):
+    names = [f"<b>{index}" for index in range(9)]  # too many to overlay
+    for index, name in enumerate(names):
+        (tmp_path / name).write_bytes(device_with(DENSITY * (1 + index / 50)).snapshot())
+    status, printed, _ = report(*names, "--pool", "--out", "out", "--format", "all", "--json")
+    document = json.loads(printed)
+    density = document["pooled"]["channels"]["gx"]["noise_density"]
+    assert (status, len(document["runs"])) == (0, 9)
+    assert density["next_low"] < DENSITY < density["low"] < density["high"] < 1.16 * DENSITY < density["next_high"]
+    imu, model = (yaml.safe_load((tmp_path / "out" / name).read_text()) for name in ("imu.yaml", "filter_model.yaml"))
+    exported = imu["gyroscope_noise_density"], model["channels"]["gx"]["noise_density"]
+    assert exported == pytest.approx([density["next_high"]] * 2, rel=1e-4)
+    assert model["channels"]["gx"]["turn_on_bias"]["sigma"] > 0
+    assert "<bias_stddev>" in (tmp_path / "out/gazebo.sdf").read_text()
+    page = (tmp_path / "out/report.html").read_text()
+    assert "one more run" in page and "&lt;b&gt;8" in page
+    lines = report(*names[:3], "--pool", "--verbose")[1].splitlines()
+    assert any(line.endswith("one more run") for line in map(str.rstrip, lines))
