@@ -53,13 +53,19 @@ class Costs:
             if self._models and (order or "gyroscope" in self._models)
         }
 
-    def omission(self) -> str:
-        """What velocity and position leave out; empty if nothing."""
-        absent = [sensor for sensor in units.SENSORS if sensor not in self._models]
-        return "".join(f"The {sensor}'s share is not known, and is left out." for sensor in absent[:1])
+    def remarks(self) -> list[str]:
+        """Sentences that go with the table."""
+        absent = (sensor for sensor in units.SENSORS if sensor not in self._models)
+        return [
+            *self.two_term_verdicts(),
+            *(f"The {sensor}'s share is not known, and is left out." for sensor in absent),
+        ]
 
-    def two_term_verdict(self, sensor: str) -> str:
-        """Where a filter with only N and K expects too little drift or too much; empty if that is not known."""
+    def two_term_verdicts(self) -> list[str]:
+        """For each sensor, where a filter with only N and K expects too little drift or too much."""
+        return list(filter(None, map(self._two_term_verdict, units.SENSORS)))
+
+    def _two_term_verdict(self, sensor: str) -> str:
         ratios = {}
         for time_s in self.horizons_s:
             if not (two_terms := self._two_terms(sensor, time_s, 1)) or not (

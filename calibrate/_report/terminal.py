@@ -110,7 +110,7 @@ def _costs(costs: Costs, text: MakeText) -> Iterator[RenderableType]:
         for source, label in phrases.COST_SOURCES.items():
             table.add_row(text(f"  {label}"), *(text(units.rough(getattr(cost, source), unit)) for cost in rows))
     yield table
-    yield from (text(line) for line in (costs.omission(), *map(costs.two_term_verdict, units.SENSORS)) if line)
+    yield from map(text, costs.remarks())
 
 
 def _models(channels: Mapping[str, ChannelResult], text: MakeText) -> Iterator[RenderableType]:

@@ -53,7 +53,7 @@ def _initial_bias(export: Export) -> Iterator[str]:
     if len(found) < len(units.SENSORS["gyroscope"]):
         yield from comment(
             "Set initbgstd and initbastd to the turn-on bias, which `edge-ogmm report --pool` finds from several runs. "
-            "Without them KF-GINS starts from gbstd and abstd, which are far smaller."
+            "Without them KF-GINS starts from gbstd and abstd, which may be far smaller."
         )
         return
     yield from comment(

@@ -122,7 +122,7 @@ def _origin(value: FilterValue) -> str:
 
 
 def _document(export: Export, convention: str, lines: Sequence[str]) -> str:
-    verdicts = " ".join(filter(None, map(export.costs.two_term_verdict, units.SENSORS)))
+    verdicts = " ".join(export.costs.two_term_verdicts())
     limits = comment(f"{verdicts} That is against filter_model.yaml, before any inflation.") if verdicts else []
     return export.yaml(convention, [*limits, *[""] * bool(limits), *lines])
 

@@ -74,7 +74,7 @@ def _costs(costs: Costs) -> Iterator[str]:
     if not (table := costs.table()):
         yield "coasting: null"
         return
-    yield from comment(" ".join([_COSTS, costs.omission(), *map(costs.two_term_verdict, units.SENSORS)]))
+    yield from comment(" ".join([_COSTS, *costs.remarks()]))
     yield "coasting:"
     yield f"  horizon_s: {row(repr(float(time_s)) for time_s in costs.horizons_s)}"
     for error, rows in table.items():

@@ -46,17 +46,16 @@ def test_the_recorded_drift_is_what_the_samples_do(simulate):
 
 
 def test_it_says_where_two_terms_mislead():
-    assert "predict the drift to 15% from 1 s to 5 min" in costs(results.gyro()).two_term_verdict("gyroscope")
+    assert "predict the drift to 15% from 1 s to 5 min" in costs(results.gyro()).remarks()[0]
     humped = results.channel(filter_model=FilterModel(1.7e-4, 0.0, (GaussMarkov(2e-4, 3.0),)))
-    assert "optimistic from 1 s to 10 s" in costs({"gx": humped}).two_term_verdict("gyroscope")
+    assert "optimistic from 1 s to 10 s" in costs({"gx": humped}).remarks()[0]
     assert "pessimistic from 100 s to 5 min" in comments(exported("kalibr", results.result({"gx": humped})))
 
 
 def test_a_sensor_that_is_absent_or_in_counts_is_left_out_and_named():
     found = costs({"gx": results.channel(3.0, 0.2, "raw")} | results.accel())
     assert list(found.table()) == ["velocity", "position"]
-    assert "gyroscope's share is not known" in found.omission()
-    assert found.two_term_verdict("gyroscope") == ""
+    assert [remark[:21] for remark in found.remarks()] == ["For the accelerometer", "The gyroscope's share"]
 
 
 def test_the_export_holds_the_table_with_the_horizon_asked_for():
