@@ -9,7 +9,7 @@ from calibrate._noise.pooling.covering import scaled_model
 from calibrate._noise.pooling.pooled import Pool
 from calibrate._noise.result import ChannelResult, FilterModel, NoiseResult
 from calibrate._report import phrases, units
-from calibrate._report.verdict import is_doubted
+from calibrate._report.verdict import has_caution, is_doubted
 
 # Stands in for a number that was not measured, because the tools refuse a missing key or a zero. It is hundreds of
 # times any real sensor's noise: nobody takes it for a measurement, and a filter given it distrusts that sensor.
@@ -85,7 +85,7 @@ class FilterNoise:
         shown = units.reading(self.pool.channels[name] if self.pool else channel, quantity)
         fitted = f"{shown.value} (95%: {shown.interval})" if shown.interval else "not resolved"
         origin = {
-            "measured": f"{'Fitted' if doubted else 'Measured'} on {name}: {fitted}.",
+            "measured": f"{'Fitted' if has_caution(channel) else 'Measured'} on {name}: {fitted}.",
             "upper_bound": f"Not resolved on {name}: {value:.4e} is an upper bound, not a measurement.",
             "covering": f"Slow noise other than a walk dominates {name}, so {value:.4e} is chosen to cover the Allan "
             f"curve at long times. The walk itself: {fitted}.",
@@ -96,6 +96,8 @@ class FilterNoise:
             origin += f" Inflated {factor:g} times."
         if doubted:
             origin = f"IN DOUBT: see the cautions above. {origin}"
+        elif has_caution(channel):
+            origin += " Mind the cautions above."
         return FilterValue(value * factor, basis, origin, units.unit_of(channel.unit, quantity).si, doubted)
 
     def model(self, name: str) -> FilterModel | None:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from rich.console import RenderableType
 from rich.table import Column, Table
@@ -30,7 +31,7 @@ def one_screen(result: NoiseResult) -> RenderableType:
     if regime := phrases.regime(result):
         urgent.append((regime, "caution"))
     lesser = [(left_out, "note")] if (left_out := phrases.left_out(result)) else []
-    lesser += [(told(advice)[0], "note") for advice in verdict.notes]
+    lesser += [(told(replace(one, next_steps=()) if one.status == "note" else one)[0], "note") for one in verdict.notes]
 
     def sections(text: MakeText) -> Iterator[Section]:
         def wrapped(paragraphs: Sequence[Paragraph]) -> list[list[RenderableType]]:

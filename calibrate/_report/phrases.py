@@ -16,8 +16,8 @@ _CAUSES = {
 }
 COST_SOURCES = {"predicted": "filter model", "two_terms": "N and K alone", "recorded": "in the recording"}
 POOL_KEY = (
-    "The spread is the standard deviation between runs, beyond each one's own error; that of the bias is the turn-on "
-    "bias. One more run falls in its range 19 times in 20, and the exports cover the top of it."
+    "The spread is the standard deviation between runs: for noise, beyond each run's own error; for the bias, the "
+    "turn-on bias. One more run falls in its range 19 times in 20, and the exports cover the top of it."
 )
 _ASCII = str.maketrans(
     {"√": "rt-", "°": "deg", "µ": "u", "²": "^2", "³": "^3", "±": "+-", "≥": ">", "–": "-", "·": "*", "τ": "tau"}
@@ -25,7 +25,7 @@ _ASCII = str.maketrans(
 
 
 def recording(result: NoiseResult) -> str:
-    """How much was recorded, and at what rate."""
+    """How much was recorded, without outages, and at what rate."""
     if not result.channels:
         return "no samples"
     rates = {
@@ -35,7 +35,7 @@ def recording(result: NoiseResult) -> str:
     rate = numerals.rate(result.rate_hz)
     if len(set(rates.values())) > 1:
         rate = " and ".join(f"{text} ({sensor})" for sensor, text in rates.items())
-    text = f"{counted(result.samples, 'sample')} over {numerals.duration(result.duration_s)} at {rate}"
+    text = f"{counted(result.samples, 'sample')} over {numerals.duration(result.recorded_s)} at {rate}"
     if result.temperature_c is not None:
         text += ", {:.1f} to {:.1f} °C".format(*result.temperature_c)
     return text

@@ -38,7 +38,7 @@ def result_view(result: NoiseResult, verbose: bool = False) -> RenderableType:
                 text(f"Time left is the further recording that would bring a term to ±{TARGET_PRECISION:.0%}.", "dim")
             ]
         yield from (_costs(Costs(FilterNoise(result)), text), _models(fitted, text), _happenings(result, text))
-        yield [text("Notes", "bold"), *_advice(verdict.notes, text)] if verdict.notes else []
+        yield _notes(verdict, text)
 
     return Sections(sections)
 
@@ -62,7 +62,7 @@ def pool_view(pool: Pool, verbose: bool = False) -> RenderableType:
         yield [text(phrases.POOL_KEY, "dim")]
         if verbose:
             yield _costs(Costs(FilterNoise(pool.joint, pool=pool)), text)
-            yield _advice(verdict.notes, text)
+            yield _notes(verdict, text)
 
     return Sections(sections)
 
@@ -153,6 +153,10 @@ def _verdict(verdict: Verdict, text: MakeText) -> Iterator[RenderableType]:
     yield from _advice(verdict.advice, text)
     for warning in verdict.warnings:
         yield Text.assemble(text("Warning: ", "yellow"), text(warning))
+
+
+def _notes(verdict: Verdict, text: MakeText) -> Section:
+    return [text("Notes", "bold"), *_advice(verdict.notes, text)] if verdict.notes else []
 
 
 def _advice(told: Iterable[Advice], text: MakeText) -> Iterator[RenderableType]:

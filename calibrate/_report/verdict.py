@@ -3,14 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
+from calibrate._noise.analysis.readiness import COVERED
 from calibrate._noise.result import GRAVEST_FIRST, ChannelResult, Finding, NoiseResult, Status
 from calibrate._report.phrases import listed
 
-DOUBTING: tuple[Status, ...] = ("refused", "caution")
-
+DOUBTING = ("refused", "caution")
 _MOST_WORDINGS = 2  # more sentences that differ only in their numbers are told as one, with ranges
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
@@ -36,40 +36,49 @@ class Advice:
 class Verdict:
     status: Status
     headline: str
-    doubts: tuple[Advice, ...]  # refusals and cautions, gravest first
+    doubts: tuple[Advice, ...]  # refusals, then the cautions that keep an axis from ever being ready
     readiness: Advice | None  # of the axis whose drift is least known; None if doubts alone stand in the way
+    cautions: tuple[Advice, ...]  # about noise that is really there, and that the filter model covers
     warnings: tuple[str, ...]  # those that no finding gives already
-    notes: tuple[Advice, ...]  # what does not stand in a filter's way, such as a tone or the time that K needs
+    notes: tuple[Advice, ...]  # what does not stand in a filter's way: a tone, and last the time that K needs
 
     @property
     def advice(self) -> tuple[Advice, ...]:
-        """What goes under the headline."""
-        return (*self.doubts, self.readiness) if self.readiness else self.doubts
+        """What goes under the headline, the most pressing first."""
+        return (*self.doubts, *filter(None, [self.readiness]), *self.cautions)
 
 
 def judge(result: NoiseResult) -> Verdict:
     """Ready when every axis is. A refused axis does not condemn the rest."""
     channels = result.channels
     groups: dict[tuple[Status, str, int], dict[str, Finding]] = {}
+    unfinished: dict[str, Finding] = {}
     for name, channel in channels.items():
         seen: Counter[str] = Counter()  # several files may each give an axis a finding of one code
-        for finding in dict.fromkeys((channel.verdict, *channel.findings)):
+        for finding in _findings(channel):
             seen[finding.code] += 1
-            if finding.status != "good":
+            if finding.status == "incomplete":
+                unfinished[name] = finding
+            elif finding.status != "good":
                 groups.setdefault((finding.status, finding.code, seen[finding.code]), {})[name] = finding
-    told = [
-        _slowest(groups[key], lambda name: _wait_s(channels[name])) if key[0] == "incomplete" else _merged(groups[key])
-        for key in sorted(groups, key=lambda key: GRAVEST_FIRST.index(key[0]))
-    ]
-    doubts = tuple(advice for advice in told if advice.status in DOUBTING)
-    reasons = {finding.reason for findings in groups.values() for finding in findings.values()}
+    doubts, cautions, notes = [], [], []
+    for (status, code, _), findings in sorted(groups.items(), key=lambda group: GRAVEST_FIRST.index(group[0][0])):
+        (notes if status == "note" else cautions if _is_covered(status, code) else doubts).append(_merged(findings))
+    if unfinished:
+        notes.append(_slowest(unfinished, lambda name: _wait_s(channels[name])))
+    reasons = {finding.reason for channel in channels.values() for finding in _findings(channel)}
     warnings = tuple(text for text in result.warnings if not any(reason in text for reason in reasons))
-    notes = tuple(advice for advice in told if advice.status not in DOUBTING)
-    return Verdict(*_headline(channels), doubts, _readiness(channels), warnings, notes)
+    return Verdict(*_headline(channels), tuple(doubts), _readiness(channels), tuple(cautions), warnings, tuple(notes))
+
+
+def has_caution(channel: ChannelResult) -> bool:
+    """Or a refusal."""
+    return any(finding.status in DOUBTING for finding in _findings(channel))
 
 
 def is_doubted(channel: ChannelResult) -> bool:
-    return any(finding.status in DOUBTING for finding in (channel.verdict, *channel.findings))
+    """Whether its numbers may be wrong, however long it is recorded."""
+    return any(one.status in DOUBTING and not _is_covered(one.status, one.code) for one in _findings(channel))
 
 
 def standing(channel: ChannelResult) -> tuple[Status, str]:
@@ -77,22 +86,32 @@ def standing(channel: ChannelResult) -> tuple[Status, str]:
     if channel.verdict.status == "refused":
         return "refused", "refused"
     if is_doubted(channel):
-        return "caution", "caution"
-    return ("good", "ready") if channel.ready else ("incomplete", "not yet")
+        return "caution", "in doubt"
+    status: Status = "caution" if has_caution(channel) else "good" if channel.ready else "incomplete"
+    return status, "ready" if channel.ready else "not yet"
+
+
+def _findings(channel: ChannelResult) -> Iterable[Finding]:
+    return dict.fromkeys((channel.verdict, *channel.findings))
+
+
+def _is_covered(status: Status, code: str) -> bool:
+    return status == "caution" and code in COVERED
 
 
 def _headline(channels: Mapping[str, ChannelResult]) -> tuple[Status, str]:
     refused = [name for name, channel in channels.items() if channel.verdict.status == "refused"]
-    doubted = [name for name, channel in channels.items() if is_doubted(channel)]
     if len(refused) == len(channels):
         return "refused", "Nothing here can be calibrated"
     if refused:
         return "caution", f"Not ready for a filter: {listed(refused)} could not be calibrated"
-    if all(channel.ready for channel in channels.values()):
-        return ("caution", "Ready for a filter, with cautions") if doubted else ("good", "Ready for a filter")
-    if doubted:
+    if doubted := [name for name, channel in channels.items() if is_doubted(channel)]:
         return "caution", f"Not ready for a filter: the numbers of {listed(doubted)} are in doubt"
-    return "incomplete", "Not ready for a filter yet"
+    if not all(channel.ready for channel in channels.values()):
+        return "incomplete", "Not ready for a filter yet"
+    if any(map(has_caution, channels.values())):
+        return "caution", "Ready for a filter, with cautions"
+    return "good", "Ready for a filter"
 
 
 def _readiness(channels: Mapping[str, ChannelResult]) -> Advice | None:

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 
 from calibrate._common.errors import NothingToCalibrateError, UsageError
+from calibrate._noise.analysis.readiness import readiness
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.pooling.alike import calibration_warning, require_alike, require_separate
 from calibrate._noise.pooling.covering import covering_model
@@ -53,7 +54,9 @@ def pool(runs: Mapping[str, Snapshot], results: Mapping[str, NoiseResult] | None
         elif lone := next((result.channels[name] for result in results.values() if name in result.channels), None):
             channels[name] = ChannelResult(lone.unit, lone.rate_hz, 0, _ALONE, (_ALONE,), readiness=_ALONE)
     warnings = tuple(filter(None, _warnings(runs, results, fitted)))
-    return Pool(len(runs), pooled, dataclasses.replace(joint, channels=channels, warnings=warnings))
+    recorded_s = sum(result.recorded_s for result in results.values())
+    joint = dataclasses.replace(joint, channels=channels, warnings=warnings, recorded_s=recorded_s)
+    return Pool(len(runs), pooled, joint)
 
 
 def _fitted(name: str, results: Mapping[str, NoiseResult]) -> dict[str, ChannelResult]:
@@ -89,8 +92,8 @@ def _estimates(channel: ChannelResult) -> tuple[Estimate, ...]:
 
 
 def _with_doubts(joint: ChannelResult, runs: Mapping[str, ChannelResult], pooled: PooledChannel) -> ChannelResult:
-    """A caution about any run is one about the pool."""
-    if joint.verdict.status == "refused":
+    """The runs' cautions replace the joint fit's own, which would take their differences for heavy tails."""
+    if joint.drift is None:
         return joint
     doubts: dict[str, dict[str, Finding]] = {}
     for title, run in runs.items():
@@ -101,17 +104,11 @@ def _with_doubts(joint: ChannelResult, runs: Mapping[str, ChannelResult], pooled
     for found in doubts.values():
         finding = next(iter(found.values()))
         inherited.append(dataclasses.replace(finding, reason=f"In {_some(list(found))}: {finding.reason}"))
-    findings = (*inherited, *(finding for finding in joint.findings if finding.code not in doubts))
-    # A run that is not ready for want of time leaves the pool ready; one that is in doubt does not.
-    blocked = any(run.readiness and run.readiness.status == "caution" for run in runs.values())
-    return dataclasses.replace(
-        joint,
-        verdict=findings[0],
-        findings=findings,
-        bias=Estimate(pooled.bias.value, pooled.bias.low, pooled.bias.high, pooled.bias.resolved),
-        ready=joint.ready and not blocked,
-        readiness=findings[0] if blocked else joint.readiness,
-    )
+    findings = (*inherited, *(finding for finding in joint.findings if finding.status != "caution"))
+    judged = readiness(joint.drift, findings)
+    bias = Estimate(pooled.bias.value, pooled.bias.low, pooled.bias.high, pooled.bias.resolved)
+    ready = judged.status == "good"
+    return dataclasses.replace(joint, verdict=findings[0], findings=findings, bias=bias, ready=ready, readiness=judged)
 
 
 def _warnings(

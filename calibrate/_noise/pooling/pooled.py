@@ -12,7 +12,7 @@ class PooledEstimate(Estimate):
 
     next_low: float | None = None
     next_high: float | None = None
-    spread: float | None = None  # the standard deviation between runs, beyond each run's own error
+    spread: float | None = None  # the standard deviation between runs; for noise, beyond each run's own error
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,9 @@ def pooled_noise(joint: Estimate, runs: Sequence[Estimate], lengths: Sequence[fl
     ends = value - below, value + above, scatter.mean - reach, scatter.mean + reach
     low, high, next_low, next_high = (max(end, 0.0) ** (1 / _POWER) for end in ends)
     spread = math.sqrt(scatter.between) * scatter.mean ** (1 / _POWER - 1) / _POWER
-    return PooledEstimate(joint.value, low, high, joint.resolved, min(next_low, low), max(next_high, high), spread)
+    return PooledEstimate(
+        joint.value, low, high, joint.resolved and low > 0, min(next_low, low), max(next_high, high), spread
+    )
 
 
 def pooled_bias(runs: Sequence[Estimate]) -> PooledEstimate:
@@ -80,7 +82,7 @@ def pooled_bias(runs: Sequence[Estimate]) -> PooledEstimate:
     values, lows, highs = np.array(rows).T
     scatter = _Scatter.of(values, ((highs - lows) / 2 / Z) ** 2)
     mean, half, reach = scatter.mean, scatter.multiplier * math.sqrt(scatter.mean_variance), scatter.next_half_width
-    spread = math.sqrt(scatter.between)
+    spread = float(values.std(ddof=1))  # whole: a run's interval is mostly wander, which the next turn-on brings too
     return PooledEstimate(mean, mean - half, mean + half, abs(mean) > half, mean - reach, mean + reach, spread)
 
 

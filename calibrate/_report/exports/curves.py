@@ -17,10 +17,11 @@ def allan_csv(export: Export) -> str:
     spreadsheet takes for a formula.
     """
     text, verdict = io.StringIO(), judge(export.result)
+    grave = (*verdict.doubts, *verdict.cautions)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["channel", "unit", "tau_s", "deviation", "low", "high", "fitted", "cautions"])
     for name, channel in export.result.channels.items():
-        doubts = [f"{one.status}: {' '.join(one.reasons)}" for one in verdict.doubts if name in one.channels]
+        doubts = [f"{one.status}: {' '.join(one.reasons)}" for one in grave if name in one.channels]
         cautions = phrases.ascii_only(" ".join([*doubts, *(f"warning: {words}" for words in verdict.warnings)]))
         curve = channel.allan
         fitted = curve.fitted or (math.nan,) * len(curve.tau_s)

@@ -20,6 +20,7 @@ KALIBR_KEYS = (
     "accelerometer_noise_density",
     "accelerometer_random_walk",
 )
+_LABELS = {"refused": "REFUSED", "caution": "CAUTION", "incomplete": "NOT READY"}
 
 
 class Intrinsics(Protocol):
@@ -74,9 +75,7 @@ class Export:
         yield f"{verdict.headline}. See report.html."
         if self.placeholders:
             yield "INCOMPLETE: some values below are placeholders, or left out."
-        if verdict.readiness and verdict.readiness.status != "good":
-            yield f"NOT READY, {verdict.readiness}"
-        yield from (f"{advice.status.upper()}, {advice}" for advice in verdict.doubts)
+        yield from (f"{_LABELS[advice.status]}, {advice}" for advice in verdict.advice if advice.status != "good")
         yield from (f"WARNING: {warning}" for warning in verdict.warnings)
 
     def inflation_note(self) -> str:

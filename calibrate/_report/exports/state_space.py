@@ -25,7 +25,8 @@ _COSTS = (
     "any inflation. Velocity and position include the gravity that the gyro's tilt lets in. `predicted` is for a "
     "Kalman filter with the model above, and `two_terms` for one with imu.yaml. `recorded` is what the recording "
     "itself drifted, by its Allan curve, with the mean of the stretch before taken for the bias: a cruder estimate "
-    "than a filter's, which drifts up to 1.4 times as much, and more where there are tones. null is not known."
+    "than a filter's, which drifts up to 1.4 times as much in angle and 1.8 in position, and more where there are "
+    "tones. null is not known."
 )
 
 

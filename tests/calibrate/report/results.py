@@ -124,7 +124,8 @@ def accel():
 
 def result(channels=None, **changes):
     return replace(
-        NoiseResult(100.0, 1_080_000, 10800.0, gyro() | accel() if channels is None else channels), **changes
+        NoiseResult(100.0, 1_080_000, 10800.0, gyro() | accel() if channels is None else channels, recorded_s=10800.0),
+        **changes,
     )
 
 

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from calibrate._noise.result import Finding
 from calibrate._report.exports import FORMATS, KALIBR_KEYS
 from calibrate._report.filter_noise import PLACEHOLDER
 from tests.calibrate.report import results
@@ -37,10 +38,12 @@ def test_every_file_is_ascii_and_states_its_convention(case, name):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_file_carries_every_doubt_and_calls_no_doubted_value_measured(name):
     channels = {axis: results.doubted(results.GRAVITY, unit="m/s^2") for axis in ("ax", "ay", "az")}
-    result = results.result({"gx": results.refused()} | channels, warnings=("The rate is not 100 Hz.",))
+    warm = Finding("warm_up", "caution", "It drifted at first.", "Fit again with --skip 8m.")
+    channels |= {"gx": results.refused(), "gy": results.channel(verdict=warm)}
+    result = results.result(channels, warnings=("The rate is not 100 Hz.",))
     text = exported(name, result)
     head = text if name == "csv" else re.split("\n\n|\n-->", text)[0]
-    for words in (results.GRAVITY.reason, results.DEAD.reason, *result.warnings):
+    for words in (results.GRAVITY.reason, warm.reason, results.DEAD.reason, *result.warnings):
         assert words in " ".join(head.replace("\n#", "").split())
     assert "Measured" not in text
 

@@ -46,8 +46,8 @@ def test_one_screen_has_a_line_an_axis_and_the_lesser_things_below():
     assert lines[1] == "gy: The drift after 30 s is known to ±50%. Record about 12 min more."
     table = lines.index("gx 1.700e-04 ±0.14% < 3.40e-05 2.00e-05 ±5% 0.157 ±8% ready")
     assert lines[table + 1].endswith("< 3.00e-05 0.157 ±50% not yet")
-    assert "3 h more" in lines[table + 3]
-    assert "A tone at 0.55 Hz" in lines[table + 4]
+    assert "3 h more" in lines[table + 4]
+    assert "A tone at 0.55 Hz" in lines[table + 3]
 
 
 def test_cautions_that_overflow_the_screen_are_counted_and_verbose_has_them_all():

@@ -13,7 +13,7 @@ def verdict_of(*channels, **changes):
 
 def warming(minutes):
     finding = Finding("warm_up", "caution", f"It drifted for {minutes} min at 35.5 °C.", f"Use --skip {minutes}m.")
-    return results.doubted(finding)
+    return results.channel(verdict=finding, findings=(finding, results.GOOD))
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ def warming(minutes):
         ([results.channel()], "good"),
         ([results.channel(), results.unresolved()], "good"),
         ([results.channel(), results.waiting()], "incomplete"),
-        ([results.channel(verdict=results.GRAVITY)], "caution"),
+        ([results.doubted(results.GRAVITY)], "caution"),
         ([results.unresolved(), warming(5)], "caution"),
         ([results.channel(), results.refused()], "caution"),
         ([results.refused()], "refused"),
@@ -37,7 +37,7 @@ def test_readiness_leads_and_a_tone_or_the_time_for_k_is_only_a_note():
     verdict = verdict_of(results.gauss_markov(), results.unresolved())
     assert verdict.headline == "Ready for a filter"
     assert [advice.reasons for advice in verdict.advice] == [(results.READY.reason,)]
-    assert [advice.reasons for advice in verdict.notes] == [(results.SHORT.reason,), (results.TONE.reason,)]
+    assert [advice.reasons for advice in verdict.notes] == [(results.TONE.reason,), (results.SHORT.reason,)]
 
 
 def test_the_slowest_axis_says_when_all_will_be_ready():
@@ -47,6 +47,14 @@ def test_the_slowest_axis_says_when_all_will_be_ready():
     assert str(verdict.readiness) == "gy gz: It is known to ±90% (gy, the least known). Record about 1 h more."
 
 
+def test_a_doubt_comes_before_the_wait_and_a_caution_that_the_model_covers_after_it():
+    assert verdict_of(warming(5)).headline == "Ready for a filter, with cautions"
+    assert verdict_of(warming(5), results.waiting()).headline == "Not ready for a filter yet"
+    verdict = verdict_of(warming(5), results.waiting(), results.doubted(results.GRAVITY))
+    assert verdict.headline == "Not ready for a filter: the numbers of gz are in doubt"
+    assert [advice.channels for advice in verdict.advice] == [("gz",), ("gy",), ("gx",)]
+
+
 def test_two_findings_of_one_code_are_both_told():
     second = replace(results.GRAVITY, reason="The second file shows none.")
     told = [advice.reasons for advice in verdict_of(results.doubted(results.GRAVITY, second)).doubts]
@@ -54,14 +62,14 @@ def test_two_findings_of_one_code_are_both_told():
 
 
 def test_like_findings_are_told_once_and_a_doubted_axis_is_not_called_good():
-    (advice,) = verdict_of(warming(9), warming(12), warming(8)).advice
+    (advice,) = verdict_of(warming(9), warming(12), warming(8)).cautions
     assert advice.channels == ("gx", "gy", "gz")
     assert advice.reasons == ("It drifted for 8 to 12 min at 35.5 °C.",)
     assert advice.next_steps == ("Use --skip 12m.",)
 
 
 def test_two_wordings_keep_their_axes():
-    (advice,) = verdict_of(warming(9), warming(12), warming(9)).advice
+    (advice,) = verdict_of(warming(9), warming(12), warming(9)).cautions
     assert [reason.partition(":")[0] for reason in advice.reasons] == ["gx gz", "gy"]
 
 

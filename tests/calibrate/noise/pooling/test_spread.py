@@ -51,7 +51,7 @@ def test_equal_runs_that_differ_get_students_prediction_interval():
     half = stdtrit(3, 0.975) * values.std(ddof=1)
     assert (found.value, found.high - found.value) == pytest.approx((values.mean(), half / 2))
     assert found.next_high - found.value == pytest.approx(half * 1.25**0.5)
-    assert found.spread**2 == pytest.approx(values.var(ddof=1) - (1e-3 / 1.96) ** 2, rel=1e-4)
+    assert found.spread == pytest.approx(values.std(ddof=1))
 
 
 def test_runs_that_agree_by_luck_claim_no_more_than_their_own_errors_allow():
