@@ -40,6 +40,7 @@ from edge_ogmm.gmwm._terms import (
     parse_model,
     term_variances,
 )
+from edge_ogmm.gmwm._together import update_both
 from edge_ogmm.gmwm._wander import level_wander
 from edge_ogmm.gmwm._welch import POWER_WIDTH, STAGES, RunningSpectrum
 
@@ -87,4 +88,5 @@ __all__ = [
     "quadrature",
     "term_variances",
     "track_batch",
+    "update_both",
 ]

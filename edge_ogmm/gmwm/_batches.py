@@ -48,16 +48,43 @@ def track_batch(sums: Array, batch: Array, amplitudes: Array, grid: Quadrature) 
 
 @kernel
 def compare_batch(
-    sums: Array, batch: Array, amplitudes: Array, ignored: int, grid: Quadrature
+    sums: Array, batch: Array, amplitudes: Array, asked: tuple[int, bool], grid: Quadrature
 ) -> tuple[int, int, float]:
-    """Bits for the channels on which the batch differs, bits for those where T_U rejects too, and the sum of T_F."""
+    """Bits for the channels on which the batch differs, bits for those where T_U rejects too, and the sum of T_F.
+
+    `asked` holds the bits of the channels to ignore, and whether T_F is wanted even where it cannot matter.
+    """
+    ignored, measured = asked
     kinds, differing, misfitting, total = np.array(TRACKED_TERMS), 0, 0, 0.0
     for channel in range(len(sums)):
-        if ignored >> channel & 1:
+        if ignored >> channel & 1 or not (measured or _may_matter(sums[channel], batch[channel])):
             continue
         full, differs, misfits = _test(sums[channel], batch[channel], kinds, amplitudes[channel], grid)
         differing, misfitting, total = differing | differs << channel, misfitting | misfits << channel, total + full
     return differing, misfitting, total
+
+
+@kernel
+def _may_matter(sums: Array, batch: Array) -> bool:
+    """Whether some level is far enough off, even if it is as steady as `_test` ever takes it to be."""
+    before = sums[SAMPLES] / batch[SAMPLES]
+    for j in range(min(covered_levels(sums, _WINDOWS), covered_levels(batch, _WINDOWS))):
+        past, new = sums[ENERGY + j] / sums[INSTANTS + j], batch[ENERGY + j] / batch[INSTANTS + j]
+        if _matters(past, new, before, _white_variance(batch, j)):
+            return True
+    return False
+
+
+@kernel
+def _matters(past: float, new: float, before: float, variance: float) -> bool:
+    pooled = (before * past + new) / (before + 1)
+    telling = before * deviance(past / pooled) ** 2 + deviance(new / pooled) ** 2 > _TELLING_Z**2 * variance
+    return telling and max(new / past, past / new) > _SIZE_THAT_MATTERS
+
+
+@kernel
+def _white_variance(batch: Array, level: int) -> float:
+    return 2 / 3 * (2 << level) / batch[INSTANTS + level]
 
 
 @kernel
@@ -72,7 +99,7 @@ def _test(sums: Array, batch: Array, kinds: Integers, amplitudes: Array, grid: Q
         for k in range(levels):
             covariance[j, k] += tails * shares[j] * shares[k]
         # A tone can mislead the running model, so no level is taken to be steadier than white noise would make it.
-        covariance[j, j] = max(covariance[j, j], 2 / 3 * (2 << j) / batch[INSTANTS + j])
+        covariance[j, j] = max(covariance[j, j], _white_variance(batch, j))
         covariance[j, j] += (_SLOW_WANDER * (1 - shares[j])) ** 2
 
     # Counts are in batches. With a parameter for each level, the OGMM update is the pooled curve.
@@ -85,8 +112,7 @@ def _test(sums: Array, batch: Array, kinds: Integers, amplitudes: Array, grid: Q
     )
     for j in range(levels):
         past_moment[j], new_moment[j] = deviance(past[j] / pooled[j]), deviance(new[j] / pooled[j])
-        telling = before * past_moment[j] ** 2 + new_moment[j] ** 2 > _TELLING_Z**2 * covariance[j, j]
-        matters |= telling and max(new[j] / past[j], past[j] / new[j]) > _SIZE_THAT_MATTERS
+        matters |= _matters(past[j], new[j], before, covariance[j, j])
     full = quadratic(before, past_moment, root) + quadratic(1.0, new_moment, root)
     if not (matters and full > _critical(levels)):
         return full, False, False

@@ -18,6 +18,7 @@ CHUNK = 1024  # samples in one pass through the pyramid: they stay in the first-
 FINE_LEVELS = 6  # those whose windows are short beside a chunk, so that chunk means can feed a long-run variance
 _LAST_DENSE = 4  # index of the last level that has a coefficient at every instant
 _LAG = 1 << _LAST_DENSE
+_ROW = CHUNK + 256
 
 # One series' sums are a row, so that stretches pool by addition. A thinned coefficient counts for its whole stride.
 INSTANTS = 0  # LEVELS entries: instants covered
@@ -36,6 +37,10 @@ _PLAIN_WINDOWS = 32  # before this many windows a level's scale is too uncertain
 _SCALE_WINDOWS = 1024  # the running scale forgets over this many windows, so that it follows a change
 
 
+Part = tuple[Array, int, int, int]  # samples, start, stop, and the bits of the series that are absent
+Queues = tuple[Array, Integers, Array, Array]
+
+
 class WaveletMoments:
     """The queues of several parallel series. Any split of the samples gives the same sums, up to rounding."""
 
@@ -43,7 +48,7 @@ class WaveletMoments:
         self._queues = np.zeros((series, LEVELS, _LAG))
         self._seen = np.zeros((series, LEVELS), np.int64)
         self._scales = np.zeros((series, LEVELS if robust else 0, 2))  # running variance, and coefficients seen
-        self._work = np.empty((2, _LAG + CHUNK))
+        self._work = _aligned_rows()
 
     def update(self, samples: Array, start: int, stop: int, absent: int, sums: Array, chunks: Array, done: int) -> None:
         """Add the finite samples[:, start:stop] to `sums`, (series, WIDTH).
@@ -51,14 +56,12 @@ class WaveletMoments:
         `chunks`, (series, k, FINE_LEVELS), gathers the mean of w² in each CHUNK; `done` samples are in it already.
         A series whose bit is set in `absent` is passed over, and its queues restart.
         """
-        if not 0 <= start <= stop <= samples.shape[1] or not 0 <= done <= chunks.shape[1] * CHUNK - (stop - start):
-            raise ValueError("the samples do not fit in the chunks")
-        for i in range(len(self._seen)):
-            if absent >> i & 1:
-                self._seen[i] = 0
-            else:
-                state = self._queues[i], self._seen[i], self._scales[i], self._work
-                _accumulate(samples[i, start:stop], state, sums[i], chunks[i], done)
+        check_room(samples, start, stop, chunks, done)
+        accumulate((samples, start, stop, absent), self.arrays, sums, chunks, done)
+
+    @property
+    def arrays(self) -> "Queues":
+        return self._queues, self._seen, self._scales, self._work
 
     def restart(self) -> None:
         """Empty the queues, so that no coefficient spans this point."""
@@ -75,29 +78,46 @@ class WaveletMoments:
             raise ValueError("a queue has a negative length")
 
 
+def _aligned_rows() -> Array:
+    """Two rows that start on cache lines, and half a page apart so that a load never seems to wait for a store."""
+    spare = np.zeros(2 * _ROW + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + 2 * _ROW].reshape(2, _ROW)
+
+
+def check_room(samples: Array, start: int, stop: int, chunks: Array, done: int) -> None:
+    if not 0 <= start <= stop <= samples.shape[1] or not 0 <= done <= chunks.shape[1] * CHUNK - (stop - start):
+        raise ValueError("the samples do not fit in the chunks")
+
+
 @inner_loop
-def _accumulate(
-    values: Array, state: tuple[Array, Integers, Array, Array], sums: Array, chunks: Array, done: int
-) -> None:
+def accumulate(part: Part, state: Queues, sums: Array, chunks: Array, done: int) -> None:
+    samples, start, stop, absent = part
     queues, seen, scales, work = state
-    start = 0
-    while start < len(values):
-        chunk, used = divmod(done + start, CHUNK)
-        piece = values[start : start + CHUNK - used]
-        inputs, total = work[0, _LAG:], 0.0
-        for i in range(len(piece)):
-            inputs[i] = piece[i]
-            total += piece[i]
-        sums[MEAN_SUM] += total
-        _pyramid(len(piece), queues, seen, scales, work, sums, chunks[chunk])
-        start += len(piece)
-    sums[SAMPLES] += len(values)
-    sums[MEAN_COUNT] += len(values)
+    for series in range(len(samples)):
+        if absent >> series & 1:
+            for level in range(LEVELS):
+                seen[series, level] = 0
+            continue
+        own, at = (queues[series], seen[series], scales[series], work), start
+        while at < stop:
+            chunk, used = divmod(done + at - start, CHUNK)
+            piece = samples[series, at : min(at + CHUNK - used, stop)]
+            inputs, total = work[0, _LAG:], 0.0
+            for i in range(len(piece)):
+                inputs[i] = piece[i]
+                total += piece[i]
+            sums[series, MEAN_SUM] += total
+            _pyramid(len(piece), own, sums[series], chunks[series, chunk])
+            at += len(piece)
+        sums[series, SAMPLES] += stop - start
+        sums[series, MEAN_COUNT] += stop - start
 
 
 @inner_loop
-def _pyramid(size: int, queues: Array, seen: Integers, scales: Array, work: Array, sums: Array, chunk: Array) -> None:
+def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
     """Take `size` values from work[0, _LAG:] through the levels. Each level writes its outputs to the other row."""
+    queues, seen, scales, work = state
     for level in range(LEVELS):
         lag, stride = 1 << min(level, _LAST_DENSE), 1 << max(level - _LAST_DENSE, 0)
         row = level & 1

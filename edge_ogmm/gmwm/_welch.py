@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_ogmm.codec import by_name, fill_records, shaped
+from edge_ogmm.gmwm._sums import Part
 from edge_ogmm.kernels import Array, Records, inner_loop, record_type
 
 STAGES, SEGMENT, DECIMATION = 5, 256, 8
@@ -46,6 +47,7 @@ _TURN_COS, _TURN_SIN, _TWIDDLE_COS, _TWIDDLE_SIN = (
 _PLACES = np.array([_REVERSED[k // _LANES] * _LANES + _REVERSED[k % _LANES] for k in range(SEGMENT)])
 
 _Floats = NDArray[np.float32]
+Buffers = tuple[_Floats, Array, Records, _Floats]
 _STAGE = record_type(waiting=int, pairs=int)  # samples in its buffer; pairs since it began
 
 
@@ -60,7 +62,11 @@ class RunningSpectrum:
 
     def update(self, samples: Array, start: int, stop: int, absent: int, power: Array) -> None:
         """Add samples[:, start:stop] to `power`, (series, STAGES, POWER_WIDTH). `absent` is as for the wavelet sums."""
-        _take(samples, start, stop, absent, (self._buffers, self._offsets, self._stages, self._work), power)
+        take_samples((samples, start, stop, absent), self.arrays, power)
+
+    @property
+    def arrays(self) -> Buffers:
+        return self._buffers, self._offsets, self._stages, self._work
 
     def restart(self, densely: bool = False) -> None:
         """Empty the buffers, so that no segment spans this point. `densely` takes every pair again, as at first."""
@@ -86,9 +92,8 @@ class RunningSpectrum:
 
 
 @inner_loop
-def _take(
-    samples: Array, start: int, stop: int, absent: int, state: tuple[_Floats, Array, Records, _Floats], power: Array
-) -> None:
+def take_samples(part: Part, state: Buffers, power: Array) -> None:
+    samples, start, stop, absent = part
     buffers, offsets, stages, work = state
     for series in range(len(samples)):
         own, done = stages[series], start

@@ -17,6 +17,7 @@ from edge_ogmm.gmwm import (
     WIDTH,
     RunningSpectrum,
     WaveletMoments,
+    update_both,
 )
 from edge_ogmm.kernels import Array
 
@@ -67,8 +68,8 @@ class Regimes:
         return self._size - self._filled
 
     def add(self, values: Array, start: int, stop: int, absent: int, span_s: tuple[float, float]) -> None:
-        self._moments.update(values, start, stop, absent, self._sums, self._chunks, self._filled)
-        self._spectrum.update(values, start, stop, absent, self._power)
+        sums = self._sums, self._chunks, self._power
+        update_both(self._moments, self._spectrum, (values, start, stop, absent), sums, self._filled)
         self._spanned_s += span_s[1] - (self._end_s if self._joined else span_s[0])
         self._joined = True
         if not self._filled:
@@ -86,11 +87,13 @@ class Regimes:
     def close(self, ignored: int) -> list[Outcome]:
         """Decide where the batch belongs, and start the next. The channels whose bits are `ignored` have no say."""
         outcomes, trial = [], self._trial
-        differing, misfitting, distance = self.current.compare(self._sums, ignored) if self._screen else (0, 0, 0.0)
+        differing, misfitting, distance = (
+            self.current.compare(self._sums, ignored, trial is not None) if self._screen else (0, 0, 0.0)
+        )
         joins = trial is not None and differing != 0
         if trial and trial.rival.batches:
             # A batch near the threshold goes to whichever it is closer to, or a small change would never be confirmed.
-            apart, _, rival_distance = trial.rival.compare(self._sums, ignored)
+            apart, _, rival_distance = trial.rival.compare(self._sums, ignored, True)
             joins = not apart and (differing != 0 or rival_distance < distance)
         if trial and joins:
             self._absorb(trial.rival)
@@ -150,7 +153,7 @@ class Regimes:
 
     def _conclude(self, trial: _Trial, ignored: int) -> Outcome:
         """The rival takes over if, taken as a whole, it still differs."""
-        if not self.current.compare(trial.rival.sums, ignored)[0]:
+        if not self.current.compare(trial.rival.sums, ignored, False)[0]:
             return self._dismiss(trial)
         old, self.current, self._trial = self.current, trial.rival, None
         if old.batches < _LASTING_BATCHES:  # it was the start of the recording that was odd

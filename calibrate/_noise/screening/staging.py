@@ -1,5 +1,6 @@
 """The way in: samples are timed, cleared of non-finite rows, and laid out in cells for the guard."""
 
+import copy
 import math
 from typing import Any
 
@@ -93,6 +94,14 @@ class Staging:
         self.values[:, : self.size] = self.values[:, start : start + self.size]
         self.spans[:kept], self.flags[:kept] = self.spans[cells : cells + kept], self.flags[cells : cells + kept]
         self.flags[kept:] = 0
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Staging":
+        """As the default, without copying the part of the buffer that is not in use."""
+        twin = copy.copy(self)
+        twin.values, twin._clock = np.empty_like(self.values), self._clock.copy()
+        twin.values[:, : self.size] = self.values[:, : self.size]
+        twin.spans, twin.flags, twin._missing = self.spans.copy(), self.flags.copy(), self._missing.copy()
+        return twin
 
     def state(self) -> dict[str, Any]:
         cells = self.size // self.cell + 1

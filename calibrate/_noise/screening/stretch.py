@@ -1,6 +1,5 @@
 """What is kept of batches that agree with each other."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -42,8 +41,8 @@ class Stretch:
         self._trace = np.zeros((channels, _TRACE_BINS + 1))
         self._trace[:, -1] = np.nan
 
-    def compare(self, batch: Array, ignored: int) -> tuple[int, int, float]:
-        return compare_batch(self.sums, batch, self._amplitudes, ignored, quadrature())
+    def compare(self, batch: Array, ignored: int, measured: bool) -> tuple[int, int, float]:
+        return compare_batch(self.sums, batch, self._amplitudes, (ignored, measured), quadrature())
 
     def absorb(self, batch: Array, chunks: Array, samples: int, end_s: float) -> None:
         """Add a batch's sums, and its (channels, k, FINE_LEVELS) chunk means."""
@@ -81,7 +80,7 @@ class Stretch:
 
     @staticmethod
     def _bin_batches(batches: int) -> int:
-        return 1 << max(math.ceil(math.log2(max(batches, 1) / _TRACE_BINS)), 0)
+        return 1 << (max(batches - 1, 0) // _TRACE_BINS).bit_length()
 
     def state(self) -> dict[str, Any]:
         return {

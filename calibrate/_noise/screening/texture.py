@@ -31,6 +31,8 @@ def inspect_texture(view: _Cells, absent: int, done: int, sensors: Integers, tex
     for number, first in enumerate(range(start, stop, cell), done):
         last, weight = min(first + cell, stop), 1 if number < _EVERY_CELL_UNTIL else _THEN_ONE_IN
         inspected = number % weight == 0 and last - first > 1
+        if not (inspected or last == stop or (number + 1) % weight == 0):
+            continue
         for i in range(first, last if inspected else first):
             nil = 0
             for channel in range(len(values)):

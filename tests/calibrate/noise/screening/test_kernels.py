@@ -76,7 +76,7 @@ def test_t_f_matches_its_formula_and_is_no_larger_than_chi_squared():
     rng, statistics = np.random.default_rng(4), []
     for _ in range(200):
         past, batch = sums_of(rng.normal(size=3 * 8192)), sums_of(rng.normal(size=8192))
-        differing, _, statistic = compare_batch(past, batch, WHITE, 0, quadrature())
+        differing, _, statistic = compare_batch(past, batch, WHITE, (0, True), quadrature())
         assert not differing
         statistics.append(statistic)
     old, new = (Curve.from_sums(sums[0]).variance[:10] for sums in (past, batch))
