@@ -28,7 +28,9 @@ from benchmarks.sensors import (
     table,
 )
 from calibrate import Calibrator
+from calibrate._noise.analysis.coasting import coasting_deviation
 from calibrate._noise.analysis.solve import request
+from calibrate._noise.result import DEFAULT_HORIZON_S, FilterModel, GaussMarkov
 from edge_ogmm.gmwm import Curve, fit_curve, model_name, term_variances
 
 
@@ -49,6 +51,20 @@ def with_outliers(rng, seconds):
     return y + (rng.random(len(y)) < 0.01) * rng.choice([-10, 10], len(y)) * SIGMA
 
 
+def often_knocked(rng, seconds):
+    y = clean(rng, seconds)
+    for start in range(30 * RATE_HZ, len(y) - 4 * RATE_HZ, 6 * RATE_HZ):
+        y[start : start + RATE_HZ] += rng.normal(0, 0.3, RATE_HZ)
+    return y
+
+
+def true_drift(walk, instability):
+    """Over the default horizon. Flicker is a Gauss-Markov state for each decade, which is right to a few percent."""
+    sigma = instability * np.sqrt(np.log(10) / np.pi)
+    states = tuple(GaussMarkov(sigma, time_s) for time_s in np.logspace(-2, 4, 7)) if instability else ()
+    return coasting_deviation(FilterModel(DENSITY, walk, states), DEFAULT_HORIZON_S)
+
+
 def coverage():
     def row(simulate, seconds, runs, walk=WALK, instability=0.0, **options):
         rng = np.random.default_rng(1)
@@ -57,18 +73,22 @@ def coverage():
             np.mean([getattr(one, name).low <= truth <= getattr(one, name).high for one in found])
             for name, truth in (("noise_density", DENSITY), ("bias_instability", instability), ("random_walk", walk))
         ]
-        shares += np.mean([(one.random_walk.resolved, one.fit.p_value < 0.05) for one in found], axis=0).tolist()
+        drift = true_drift(walk, instability)
+        shares.append(np.mean([one.drift.low <= drift <= one.drift.high for one in found]))
+        shares += np.mean(
+            [(one.ready, one.random_walk.resolved, one.fit.p_value < 0.05) for one in found], axis=0
+        ).tolist()
         name = simulate.__name__.replace("_", " ") + "".join(f", `--{flag}`" for flag in options)
-        return [name, f"{seconds // 60} min", runs, *(f"{share:.1%}" for share in shares)]
+        return [name, f"{seconds // 60} min", runs, *(f"{share:.0%}" for share in shares)]
 
     cases = [(clean, 60, 1000), (clean, 1200, 2000), (clean, 10800, 500)]
-    cases += [(simulate, 1200, 500) for simulate in (knocked, heavy_tailed, low_passed)]
+    cases += [(simulate, 1200, 500) for simulate in (knocked, often_knocked, heavy_tailed, low_passed)]
     cases += [(weak_walk, 1200, 500, WALK / 10), (flickering, 1200, 500, WALK, INSTABILITY)]
     cases += [(flickering, 10800, 200, WALK, INSTABILITY)]
     robust = (row(simulate, 1200, 500, robust=True) for simulate in (clean, with_outliers))
     table(
         "Share of 95% intervals that cover the truth",
-        ["signal", "length", "runs", "N", "B", "K", "K resolved", "J rejects at 5%"],
+        ["signal", "length", "runs", "N", "B", "K", "drift", "ready", "K resolved", "J rejects at 5%"],
         itertools.chain(itertools.starmap(row, cases), robust),
     )
 

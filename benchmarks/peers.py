@@ -30,7 +30,7 @@ frame = pandas.read_csv(sys.argv[1])
 for name in frame:
     allantools.oadev(frame[name].to_numpy(), rate=400, data_type="freq", taus="octave")
 """
-RUNS = 100
+RUNS, PEER_RUNS = 1000, 60  # the peers take ten times as long, and their errors need fewer digits
 
 
 def best_s(job, repeats=5):
@@ -137,16 +137,27 @@ def by_lines(y):
     return np.exp(white.mean()), np.exp(walk.mean())
 
 
+def rms_percent(errors):
+    """With its standard error, and no more digits than that supports."""
+    squares = np.square(100 * errors)
+    rms = np.sqrt(squares.mean())
+    deviation = squares.std() / np.sqrt(len(squares)) / (2 * rms)
+    decimals = -int(np.floor(np.log10(deviation)))
+    return f"{round(rms, decimals):.{max(decimals, 0)}f} ± {round(deviation, decimals):.{max(decimals, 0)}f}"
+
+
 def errors():
     def row(simulate, seconds):
-        rng = np.random.default_rng(seconds)
-        series = (simulate(rng, seconds) for _ in range(RUNS))
-        found = np.array([[method(y) for method in (by_edge_ogmm, by_allan_variance, by_lines)] for y in series])
-        error = np.sqrt(np.mean((found / [DENSITY, WALK] - 1) ** 2, axis=0))
-        return [simulate.__name__, f"{seconds // 60} min", *(f"{100 * value:.3g}%" for value in error.T.ravel())]
+        rng, found = np.random.default_rng(seconds), {by_edge_ogmm: [], by_allan_variance: [], by_lines: []}
+        for run in range(RUNS // 4 if simulate is flickering else RUNS):
+            y = simulate(rng, seconds)
+            for method in list(found)[: None if run < PEER_RUNS else 1]:
+                found[method].append(np.divide(method(y), [DENSITY, WALK]) - 1)
+        cells = (rms_percent(np.array(errors)[:, term]) for term in (0, 1) for errors in found.values())
+        return [simulate.__name__, f"{seconds // 60} min", *cells]
 
     table(
-        f"Root-mean-square relative error, {RUNS} runs each",
+        f"Root-mean-square error in percent: {RUNS} runs of ours ({RUNS // 4} with flicker), {PEER_RUNS} of the peers",
         ["signal", "length", *(f"{term}: {name}" for term in "NK" for name in ("ours", "allan-variance", "lines"))],
         (row(simulate, seconds) for simulate in (clean, flickering, knocked) for seconds in (1200, 10800)),
     )

@@ -84,7 +84,8 @@ def _completeness(summary: RegimeSummary, channel: int) -> Iterator[Finding]:
         reason = (
             f"{percent(share)} of the samples are missing. Their time is allowed for, but a filter will miss them too."
         )
-        yield Finding("losses", "caution", reason, "Raise the baud rate or lower the output rate, and check the cable.")
+        step = "Unless another finding names the cause, raise the baud rate or lower the rate, and check the cable."
+        yield Finding("losses", "caution", reason, step)
 
 
 def _slow_change(summary: RegimeSummary, channel: int, solution: Solution) -> Iterator[Finding]:
