@@ -19,7 +19,7 @@ _CELL_S = {"gyroscope": 0.01, "accelerometer": 0.05}
 
 
 @dataclass(frozen=True)
-class Solution:
+class PoseSolution:
     tracks: Tracks
     poses: list[Rest]  # the longest rest of each; they are the batches of `accelerometer`
     unused_poses: int  # beyond MOST_RESTS
@@ -63,7 +63,7 @@ class PoseEstimator:
         ahead_s = clock_offset(accelerometer, gyroscope) if gyroscope and not self._one_clock else 0.0
         return Tracks(accelerometer, gyroscope, self._readings["accelerometer"] == "counts", ahead_s)
 
-    def solve(self) -> Solution | None:
+    def solve(self) -> PoseSolution | None:
         """None while there is no pose."""
         if (tracks := self.tracks()) is None or not (found := find_rests(tracks)):
             return None
@@ -78,7 +78,7 @@ class PoseEstimator:
             sound = [turn for turn in turns if not turn.fault]
             reading = self._readings["gyroscope"]
             gyroscope = fit_gyroscope(rests, sound, zero, reading, accelerometer, tracks.accelerometer)
-        return Solution(tracks, poses, count_poses(found) - len(poses), accelerometer, turns, gyroscope)
+        return PoseSolution(tracks, poses, count_poses(found) - len(poses), accelerometer, turns, gyroscope)
 
 
 def _most_telling(rests: list[Rest]) -> list[Rest]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrate._common import numerals
 from calibrate._corrections.correction import TRIADS, CorrectionFinding
-from calibrate._corrections.poses.estimator import MOST_RESTS, PoseEstimator, Solution
+from calibrate._corrections.poses.estimator import MOST_RESTS, PoseEstimator, PoseSolution
 from calibrate._corrections.poses.next_pose import attitude_words, best_next
 from calibrate._corrections.poses.triad import FAR_SCALE, TriadFit
 from calibrate._noise.result import Status
@@ -27,7 +27,7 @@ _UNIT_SLIPS = {"deg/s": np.pi / 180, "mdps": np.pi / 180e3, "rad/s": 180 / np.pi
 _TIMES_SHOWN = 6
 
 
-def why_nothing_determined(estimator: PoseEstimator, solution: Solution | None) -> str | None:
+def why_nothing_determined(estimator: PoseEstimator, solution: PoseSolution | None) -> str | None:
     """None if anything beyond the gyro's bias is determined."""
     if not set(TRIADS["accelerometer"]) <= estimator.channels:
         has = " ".join(sorted(estimator.channels)) or "no samples"
@@ -53,7 +53,9 @@ def why_nothing_determined(estimator: PoseEstimator, solution: Solution | None) 
     )
 
 
-def findings_of(estimator: PoseEstimator, solution: Solution, degrees: Sequence[float]) -> Iterator[CorrectionFinding]:
+def findings_of(
+    estimator: PoseEstimator, solution: PoseSolution, degrees: Sequence[float]
+) -> Iterator[CorrectionFinding]:
     """`degrees` are the poses' temperatures, if those matter."""
     for sensor, triad in solution.triads.items():
         yield from _about_triad(sensor, triad, solution)
@@ -77,7 +79,7 @@ def findings_of(estimator: PoseEstimator, solution: Solution, degrees: Sequence[
         yield _finding("temperature_changed", "caution", reason, step)
 
 
-def _about_triad(sensor: str, triad: TriadFit, solution: Solution) -> Iterator[CorrectionFinding]:
+def _about_triad(sensor: str, triad: TriadFit, solution: PoseSolution) -> Iterator[CorrectionFinding]:
     name = SENSOR_WORDS[sensor]
     if (undetermined := triad.free & ~triad.determined).any():
         reason = f"Not determined, and left at the nominal value: the {name}'s {_element_words(undetermined)}."
@@ -111,7 +113,7 @@ def _about_triad(sensor: str, triad: TriadFit, solution: Solution) -> Iterator[C
         yield _finding("gyro_axes", "caution", reason, "Check --columns, unless the two are mounted that way.", sensor)
 
 
-def _far_scale(sensor: str, scale: float, solution: Solution) -> CorrectionFinding:
+def _far_scale(sensor: str, scale: float, solution: PoseSolution) -> CorrectionFinding:
     reason = f"The {SENSOR_WORDS[sensor]}'s scale is {scale:.4g}, which no sensor is off by: "
     if sensor == "accelerometer" or solution.tracks.gyroscope is None:
         step = "Check --accel-unit and the range that the firmware sets."
@@ -124,7 +126,7 @@ def _far_scale(sensor: str, scale: float, solution: Solution) -> CorrectionFindi
     return _finding("gyro_scale", "caution", reason, step, sensor)
 
 
-def _about_turns(solution: Solution) -> Iterator[CorrectionFinding]:
+def _about_turns(solution: PoseSolution) -> Iterator[CorrectionFinding]:
     for fault, (cause, step) in TURN_FAULTS.items():
         if times_s := [turn.before.end_s for turn in solution.turns if turn.fault == fault]:
             reason = f"Set aside because {cause}: {_listed('turn', times_s)}."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from calibrate._corrections.poses.estimator import PoseEstimator, Solution
+from calibrate._corrections.poses.estimator import PoseEstimator, PoseSolution
 from calibrate._corrections.poses.findings import SENSOR_WORDS, TURN_FAULTS
 from calibrate._corrections.poses.next_pose import attitude_words, best_next
 from calibrate._corrections.poses.rests import find_rests
@@ -58,7 +58,7 @@ class PoseGuide:
         self._action = prompt.action
         return prompt
 
-    def _after_pose(self, solution: Solution) -> Prompt:
+    def _after_pose(self, solution: PoseSolution) -> Prompt:
         known = ", ".join(f"{SENSOR_WORDS[name]} {_precision(triad)}" for name, triad in solution.triads.items())
         status = f"Pose {len(solution.poses)}: {known}.{_mishap(solution)}"
         if all(
@@ -77,7 +77,7 @@ def _precision(triad: TriadFit) -> str:
     return f"{triad.determined.sum()} of {triad.free.sum()} known"
 
 
-def _mishap(solution: Solution) -> str:
+def _mishap(solution: PoseSolution) -> str:
     """About the newest pose and turn, while the user can still do better."""
     if not solution.accelerometer.fit.kept[-1]:
         return " That pose does not fit the others: hold it more steadily."

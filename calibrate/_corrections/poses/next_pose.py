@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from calibrate._corrections.poses.accelerometer import FREE, directions, magnitude_conditions
-from calibrate._corrections.poses.estimator import Solution
+from calibrate._corrections.poses.estimator import PoseSolution
 from calibrate._corrections.poses.gyroscope import tangents, tilt_conditions
 from calibrate._corrections.poses.rotation import integrate_turns
 from calibrate._corrections.poses.triad import IDEAL, TriadFit
@@ -20,7 +20,7 @@ _STANDING = {1: [], 2: ["on an edge"], 3: ["on a corner"]}
 _TURNS_RAD = np.radians([25, 150])  # less is no new pose; more, and there is no telling which way the user goes round
 
 
-def best_next(solution: Solution) -> Array:
+def best_next(solution: PoseSolution) -> Array:
     """One of the 26 attitudes, (3,)."""
     accelerometer = solution.accelerometer
     if accelerometer.units.reading == "counts" and len(solution.poses) <= _FACES:

@@ -8,7 +8,7 @@ import numpy as np
 from calibrate._common.errors import NothingToCalibrateError
 from calibrate._corrections.correction import Correction
 from calibrate._corrections.poses.accelerometer import directions
-from calibrate._corrections.poses.estimator import PoseEstimator, Solution
+from calibrate._corrections.poses.estimator import PoseEstimator, PoseSolution
 from calibrate._corrections.poses.findings import findings_of, why_nothing_determined
 from calibrate._corrections.poses.gyroscope import GyroFit, path_of
 from calibrate._corrections.poses.rests import Rest
@@ -54,7 +54,7 @@ def _temperatures(track: Track, poses: list[Rest], ahead_s: float) -> list[float
     return [float(part["degrees"].sum() / count) for part in parts if (count := part["thermometer_samples"].sum())]
 
 
-def _about_poses(solution: Solution) -> dict[str, Any]:
+def _about_poses(solution: PoseSolution) -> dict[str, Any]:
     triad = solution.accelerometer
     errors = _errors(triad, len(solution.poses))
     ups = directions(triad.fit.params, triad.units.of(np.array([pose.force.mean for pose in solution.poses])))[0]
@@ -71,7 +71,7 @@ def _about_poses(solution: Solution) -> dict[str, Any]:
     return {"accelerometer": _summary(triad, errors), "poses": poses}
 
 
-def _about_turns(solution: Solution, gyro: GyroFit) -> dict[str, Any]:
+def _about_turns(solution: PoseSolution, gyro: GyroFit) -> dict[str, Any]:
     errors, places, turns = _errors(gyro.triad, len(gyro.turns)), {id(t): k for k, t in enumerate(gyro.turns)}, []
     for turn in solution.turns:
         if (k := places.get(id(turn))) is None and not turn.fault:
