@@ -84,21 +84,14 @@ def _execute(args: argparse.Namespace, words: list[str]) -> int:
     from edge_ogmm.kernels import KernelError
     from firmware_bridge import InputError
 
+    mistakes = InputError, UsageError, FormatError, OSError, KernelError, ModuleNotFoundError
     try:
         status = int(args.execute(args))
         sys.stdout.flush()
     except BrokenPipeError:  # such as `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _KILLED_BY + signal.SIGPIPE
-    except (
-        InputError,
-        UsageError,
-        FormatError,
-        OSError,
-        KernelError,
-        ModuleNotFoundError,
-        NothingToCalibrateError,
-    ) as error:
+    except (*mistakes, NothingToCalibrateError) as error:
         from firmware_bridge.inputs import with_command
 
         logging.getLogger(__name__).error("%s", with_command(log.explain(error), ["edge-ogmm", *words]))

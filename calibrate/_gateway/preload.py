@@ -30,7 +30,7 @@ def load(*warm_ups: Callable[[], None]) -> None:
         require_compiler()
         _log.info("%s", f"{refusal}; {_ADVICE}" if refusal else _ADVICE)
         _load_from_numba([warm_up.__module__ for warm_up in warm_ups])
-    gc.collect()
+        gc.collect()
     gc.freeze()  # or each full collection would walk all that was imported, and pause the reader meanwhile
 
 

@@ -83,7 +83,10 @@ def folders() -> list[Path]:
 
 @functools.cache
 def has_compiler() -> bool:
-    return util.find_spec("numba") is not None
+    try:
+        return util.find_spec("numba") is not None
+    except ImportError:  # an import hook forbids it
+        return False
 
 
 def require_compiler() -> None:

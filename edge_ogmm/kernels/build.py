@@ -51,8 +51,10 @@ def build(packages: Sequence[str], tune: bool = False) -> Path:
         try:
             translation = _translate(packages, tune)
             library = _link(translation, tune, compiler, Path(scratch))
-        except (ImportError, AttributeError, KeyError, TypeError) as error:
-            raise KernelError(f"this Numba cannot build ahead ({error!r}); kernels compile at first use") from error
+        except (KernelError, OSError):
+            raise
+        except Exception as error:  # a Numba or LLVM whose interface has changed can raise anything
+            raise KernelError(f"the build failed ({error!r}), so Numba will go on compiling at first use") from error
         built = Path(scratch, FILE_NAME)
         with built.open("wb") as file:
             file.write(Manifest(_native.ABI, sources, processor, translation.overloads).appended_to(library))
