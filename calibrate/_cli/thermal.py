@@ -16,7 +16,6 @@ from firmware_bridge.ports import is_port
 
 _log = logging.getLogger(__name__)
 _NEWS_EVERY_S = 60.0
-_THERMOMETER_DUE_S = 120.0  # even the slowest reports once a minute; without one, listening on is a waste of time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +71,8 @@ def execute(args: argparse.Namespace) -> int:
 
 def _listening(blocks: BlockReader) -> Iterator[Block]:
     """A port's blocks, with news of the temperature. A cable that falls out ends the sweep, and does not lose it."""
+    from calibrate._corrections.thermal.thermometer import SLOWEST_S
+
     low, high, latest, due_s = math.inf, -math.inf, math.nan, 0.0
     try:
         for block in blocks:
@@ -79,7 +80,7 @@ def _listening(blocks: BlockReader) -> Iterator[Block]:
             if block.temperature_c is not None and len(read := block.temperature_c[np.isfinite(block.temperature_c)]):
                 low, high, latest = min(low, read.min()), max(high, read.max()), read[-1]
             now_s = float(block.times_s[-1])
-            if math.isnan(latest) and now_s > _THERMOMETER_DUE_S:
+            if math.isnan(latest) and now_s > SLOWEST_S:  # there is no thermometer, so listening on is of no use
                 return
             if now_s >= due_s:
                 due_s = now_s + _NEWS_EVERY_S

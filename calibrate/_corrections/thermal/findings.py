@@ -10,23 +10,40 @@ NO_THERMOMETER = (
     "the input holds no temperature. Log the IMU's own thermometer in °C beside its samples; if a column holds it "
     "already, name that column temp in --columns"
 )
-TOO_LITTLE_REST = f"there are less than two minutes at rest with a temperature. {_SWEEP}"
+_MOVING = {"g": 0.05, "a": 0.5}  # rad/s and m/s² of drift left: ten times what the worst sensor does at rest
 
 
-def too_narrow(range_c: tuple[float, float], needed_c: float) -> str:
-    low, high = range_c
-    if high - low >= needed_c:
-        return "no axis changes at all. Send the sensor's own readings, before any dead band or zeroing"
+def too_narrow(low_c: float, high_c: float, needed_c: float) -> str:
     return (
-        f"the temperature at rest stayed between {low:.1f} and {high:.1f} °C, and a curve needs a range of "
+        f"the temperature stayed between {low_c:.1f} and {high_c:.1f} °C, and a curve needs a range of "
         f"{needed_c:.3g} °C at least. {_SWEEP}"
+    )
+
+
+def too_little_rest(needed_c: float) -> str:
+    return (
+        f"a curve needs two minutes or more at rest in which the temperature passes {needed_c:.3g} °C. Here the "
+        f"recording is too short, or the sensor was moved or restarted in between, or its readings never change. {_SWEEP}"
     )
 
 
 def about(channels: Mapping[str, ThermalChannel], missing: Sequence[str]) -> tuple[CorrectionFinding, ...]:
     flat = [name for name, axis in channels.items() if not axis.coefficients]
     loose = [name for name, axis in channels.items() if axis.coefficients and not axis.repeatable]
+    moving = [
+        name
+        for name, axis in channels.items()
+        if axis.reading == "si" and axis.details["drift_after"] > _MOVING[name[0]]
+    ]
     found = (
+        CorrectionFinding(
+            "not_at_rest",
+            "caution",
+            "The readings wander far more than a bias does, so the sensor was moving and the curves mean little.",
+            "Fix the sensor in place for the whole sweep.",
+            "thermal",
+            tuple(moving),
+        ),
         CorrectionFinding(
             "not_repeatable",
             "caution",

@@ -22,12 +22,11 @@ def best_lag(deviances: Array) -> float:
     return float(-slope / (2 * bend))
 
 
-def lagged(times_s: Array, degrees: Array, lags_s: Array) -> Array:
+def lagged(gaps_s: Array, degrees: Array, lags_s: Array) -> Array:
     """(rows, lags): T with lag·dT/dt = degrees − T, from a sensor that had settled when the first row began.
 
-    Between two rows the degrees follow a parabola: a straight line would misjudge a cycle of a few rows by a tenth.
+    Over each of the (rows − 1,) gaps the degrees follow a parabola: a line misjudges a cycle of a few rows by a tenth.
     """
-    gaps_s = np.diff(times_s)
     slopes = np.diff(degrees) / gaps_s
     bends = np.pad(np.diff(slopes) / np.maximum(gaps_s[1:], gaps_s[:-1]), 1, "edge")
     # Across a hole, the bends of the rows at its edges say nothing.

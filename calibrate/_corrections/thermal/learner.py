@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 from collections.abc import Sequence
 from typing import Self
 
@@ -78,18 +77,16 @@ class ThermalLearner:
         if not thermometers:
             raise NothingToCalibrateError(findings.NO_THERMOMETER if self._records else findings.NO_SAMPLES)
         axes = copy.deepcopy(self._axes)
-        spans_c = self._fold(axes) + [axis.range_c for axis in axes.values()]
-        if not spans_c:
-            raise NothingToCalibrateError(findings.TOO_LITTLE_REST)
+        self._fold(axes)
         needed_c = max(_LEAST_RANGE_C, _LEAST_STEPS * max(record.resolution_c for record in thermometers))
-        axes = {name: axes[name] for name in CHANNELS if name in axes and np.ptp(axes[name].range_c) >= needed_c}
-        if not axes:
-            raise NothingToCalibrateError(findings.too_narrow(max(spans_c, key=np.ptp), needed_c))
-        reference_c = _reference([axis.range_c for axis in axes.values()])
+        swept = {name: axes[name] for name in CHANNELS if name in axes and axes[name].tally.swept_c >= needed_c}
+        if not swept:
+            raise NothingToCalibrateError(self._why_nothing(axes, needed_c))
+        reference_c = _reference([axis.range_c for axis in swept.values()])
         raw = {name for record in self._records for name in record.raw}
         channels = {
             name: curve_of(axis, reference_c, "counts" if name in raw else "si", plots)
-            for name, axis in axes.items()
+            for name, axis in swept.items()
             if axis.range_c[0] <= reference_c <= axis.range_c[1]
         }
         missing = [name for record in self._records for name in record.channels if name not in channels]
@@ -136,20 +133,21 @@ class ThermalLearner:
         self._records.append(ThermalRecord(block.channels, block.raw_channels))
         return self._records[-1]
 
-    def _fold(self, axes: dict[str, AxisEvidence]) -> list[tuple[float, float]]:
-        """Add the records to `axes`. Returns the range of temperature in each sensor's time at rest."""
-        spans_c = []
+    def _fold(self, axes: dict[str, AxisEvidence]) -> None:
+        """Add the records to `axes`."""
         for record in self._records:
             thermometer = next((one for one in (record, *self._records) if one.has_thermometer), record)
-            if not (series := series_of(record, thermometer)):
-                continue
-            for names in _moving_together(record.channels):
-                sensor = dataclasses.replace(series, values=series.values[:, [*map(record.channels.index, names)]])
-                if calm := at_rest(sensor, np.zeros(sensor.values.shape)):
-                    spans_c.append((float(calm.degrees.min()), float(calm.degrees.max())))
-                    if np.ptp(calm.degrees) >= _LEAST_CHANGE_C:
-                        _learn(sensor, calm, names, axes)
-        return spans_c
+            if series := series_of(record, thermometer):
+                for names in _moving_together(record.channels):
+                    _learn(series.of([record.channels.index(name) for name in names]), names, axes)
+
+    def _why_nothing(self, axes: dict[str, AxisEvidence], needed_c: float) -> str:
+        seen_c = [end for axis in axes.values() for end in axis.range_c]
+        for record in self._records:
+            seen_c += record.readings()[1].tolist()
+        if seen_c and max(seen_c) - min(seen_c) < needed_c:
+            return findings.too_narrow(min(seen_c), max(seen_c), needed_c)
+        return findings.too_little_rest(needed_c)
 
 
 def _moving_together(channels: Sequence[str]) -> list[list[str]]:
@@ -158,8 +156,11 @@ def _moving_together(channels: Sequence[str]) -> list[list[str]]:
     return [[name] for name in channels if name not in tilting] + ([tilting] if tilting else [])
 
 
-def _learn(whole: RowSeries, calm: RowSeries, names: Sequence[str], axes: dict[str, AxisEvidence]) -> None:
+def _learn(whole: RowSeries, names: Sequence[str], axes: dict[str, AxisEvidence]) -> None:
     """Draft each curve, look again for knocks and steps in what the drafts leave, and add the rest to the evidence."""
+    calm = at_rest(whole, np.zeros(whole.values.shape))
+    if not calm or np.ptp(calm.degrees) < _LEAST_CHANGE_C:
+        return
     known = [axes.get(name) or AxisEvidence(float(calm.degrees.mean())) for name in names]
     drafts = [regress(calm, k, axis.centre_c, axis.deviances) for k, axis in enumerate(known)]
     for width in _STEP_WIDTHS:

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_ogmm import codec
 from edge_ogmm.kernels import Array, Records, record_type, strict_loop
@@ -13,13 +14,16 @@ _MOST_CELLS = 16  # in a row: 64 s still follows the cycle of an air conditioner
 _MOST_ROWS = 1536  # 27 hours of the widest: a day and a night
 COLDEST_C, HOTTEST_C = -70.0, 180.0  # beyond any IMU's rating, so a reading outside is an error code
 
-# A row is a vector of sums, so that rows merge by addition. One sum for each channel follows these.
-SAMPLES, TIMES, READINGS, READING_TIMES, DEGREES, OUTAGES, VALUES = range(7)
+# A row is a vector of sums, so that rows merge by addition. From VALUES on there is one for each channel.
+# SQUARES is of all channels' deviations from a line in each cell, and FREEDOM counts them.
+SAMPLES, TIMES, READINGS, READING_TIMES, DEGREES, OUTAGES, SQUARES, FREEDOM, VALUES = range(9)
 
-_LOUD = 16.0  # times the usual variance: noise gets there in fewer than one cell in 10⁵, even with four samples
+_LOUD = 16.0  # times the usual variance: noise gets there in fewer than one cell in 10⁴, even with three samples
+_LEAST_FREEDOM = 2  # a variance from less is too often next to nothing
 _FORGETTING = 1 / 16  # the usual variance follows about a minute
 _GROWING_USED = 1.002  # at each loud cell: five times the noise is usual after 15 minutes, and motion not for hours
-_LEAP_C, _FASTEST_C_PER_S = 5.0, 1.0  # a reading further than this from the one before is a fault of the bus
+# A reading further than this from the one before is a fault of the bus. If it lasts, another recording has begun.
+LEAP_C, _FASTEST_C_PER_S = 5.0, 0.5
 _OFF_THE_EDGE_S = 3.1e-4  # no round rate puts a sample on a cell's edge, where rounding would choose its cell
 
 _CURSOR = record_type(
@@ -31,11 +35,13 @@ _CURSOR = record_type(
     now_s=np.float64,
     degrees=np.float64,  # the thermometer's latest reading; NaN before the first
     read_s=np.float64,
+    leapt_s=np.float64,  # since when its readings have been doubted; infinite if they are not
     resolution_c=np.float64,  # its smallest change; infinite before the first
 )
 _AXIS = record_type(
     first=np.float64,  # of the open cell; deviations from it keep their digits beside gravity
     squares=np.float64,
+    moment=np.float64,  # the sum of each deviation times its sample's number
     last=np.float64,
     resolution=np.float64,
     usual=np.float64,  # variance within a cell; negative before the first
@@ -47,8 +53,8 @@ class ThermalRecord:
 
     def __init__(self, channels: tuple[str, ...], raw: tuple[str, ...]) -> None:
         self.channels, self.raw = channels, raw
-        self._cursor = np.array([(0, 1, 0, 0, 0, 0.0, np.nan, 0.0, np.inf)], _CURSOR)
-        self._axes = np.array([(0.0, 0.0, np.nan, np.inf, -1.0)] * len(channels), _AXIS)
+        self._cursor = np.array([(0, 1, 0, 0, 0, 0.0, np.nan, 0.0, np.inf, np.inf)], _CURSOR)
+        self._axes = np.array([(0.0, 0.0, 0.0, np.nan, np.inf, -1.0)] * len(channels), _AXIS)
         self._cell = np.zeros(VALUES + len(channels))
         self._table = np.zeros((_MOST_ROWS, len(self._cell)))
 
@@ -75,6 +81,11 @@ class ThermalRecord:
         return float(np.nan_to_num(self._cursor["resolution_c"][0], posinf=0.0))
 
     @property
+    def resolutions(self) -> Array:
+        """The same for each channel."""
+        return np.nan_to_num(self._axes["resolution"], posinf=0.0)
+
+    @property
     def latest_c(self) -> float:
         return float(self._cursor["degrees"][0])
 
@@ -82,7 +93,20 @@ class ThermalRecord:
     def has_thermometer(self) -> bool:
         return not np.isnan(self.latest_c)
 
-    def absorb(self, times_s: Array, values: Array, degrees: Array, clipped: Any) -> int:
+    def readings(self) -> tuple[Array, Array]:
+        """The thermometer's mean times and degrees, in the rows that have any."""
+        rows = self.rows[(self.rows[:, READINGS] > 0) & (self.rows[:, OUTAGES] == 0)]
+        return rows[:, READING_TIMES] / rows[:, READINGS], rows[:, DEGREES] / rows[:, READINGS]
+
+    def quiet_rows(self) -> NDArray[np.bool_]:
+        """With hindsight. Motion that was there from the start, or lasted for hours, has seemed usual to its cells."""
+        variances = self.rows[:, SQUARES] / np.maximum(self.rows[:, FREEDOM], 1)
+        if not (measured := self.rows[:, FREEDOM] >= _LEAST_FREEDOM).any():
+            return ~measured
+        usual = max(np.quantile(variances[measured], 0.25), self.resolutions @ self.resolutions / 12)
+        return ~measured | (variances <= _LOUD * usual)
+
+    def absorb(self, times_s: Array, values: Array, degrees: Array, clipped: NDArray[np.bool_]) -> int:
         """Add samples, and return how many. Fewer than all means that the table is full, and must be cleared."""
         done = 0
         while True:
@@ -140,7 +164,7 @@ def _gather(
     times_s: Array,
     values: Array,
     degrees: Array,
-    clipped: Any,
+    clipped: NDArray[np.bool_],
     start: int,
     cursors: Records,
     axes: Records,
@@ -167,8 +191,9 @@ def _gather(
         for c in range(len(axes)):
             axis, value = axes[c], values[i, c]
             if not cell[SAMPLES]:
-                axis.first, axis.squares = value, 0.0
+                axis.first, axis.squares, axis.moment = value, 0.0, 0.0
             axis.squares += (value - axis.first) ** 2
+            axis.moment += (value - axis.first) * cell[SAMPLES]
             if 0.0 < abs(value - axis.last) < axis.resolution:
                 axis.resolution = abs(value - axis.last)
             axis.last = value
@@ -183,11 +208,16 @@ def _gather(
 def _read_thermometer(time_s: float, degrees: float, cursors: Records, cell: Array) -> None:
     cursor = cursors[0]
     change = abs(degrees - cursor.degrees)
-    if not COLDEST_C < degrees < HOTTEST_C or change > _LEAP_C + _FASTEST_C_PER_S * (time_s - cursor.read_s):
+    if not COLDEST_C < degrees < HOTTEST_C:
         return
-    if 0.0 < change < cursor.resolution_c:
+    if change > LEAP_C + _FASTEST_C_PER_S * (min(time_s, cursor.leapt_s) - cursor.read_s):
+        cursor.leapt_s = min(time_s, cursor.leapt_s)
+        if time_s - cursor.leapt_s < CELL_S:
+            return
+        cell[OUTAGES] = 1.0
+    elif 0.0 < change < cursor.resolution_c:
         cursor.resolution_c = change
-    cursor.degrees, cursor.read_s = degrees, time_s
+    cursor.degrees, cursor.read_s, cursor.leapt_s = degrees, time_s, np.inf
     cell[READINGS] += 1.0
     cell[READING_TIMES] += time_s
     cell[DEGREES] += degrees
@@ -205,9 +235,12 @@ def _close(cursors: Records, axes: Records, cell: Array, table: Array) -> bool:
     if opens and cursor.rows == len(table):
         return False
     quiet = not cursor.clipped
-    for c in range(len(axes) if count > 1 else 0):
+    for c in range(len(axes) if count > 2 else 0):
         axis = axes[c]
-        variance = max(axis.squares - (cell[VALUES + c] - count * axis.first) ** 2 / count, 0.0) / (count - 1)
+        total = cell[VALUES + c] - count * axis.first
+        ramp = 12 * (axis.moment - total * (count - 1) / 2) ** 2 / (count**3 - count)  # which a quick sweep gives too
+        variance = max(axis.squares - total**2 / count - ramp, 0.0) / (count - 2)
+        cell[SQUARES] += variance * (count - 2)
         limit = _LOUD * max(axis.usual, axis.resolution**2 / 12)
         if axis.usual < 0:
             axis.usual = variance
@@ -215,6 +248,7 @@ def _close(cursors: Records, axes: Records, cell: Array, table: Array) -> bool:
             axis.usual, quiet = limit / _LOUD * _GROWING_USED, False
         else:
             axis.usual += _FORGETTING * (variance - axis.usual)
+    cell[FREEDOM] = max(count - 2, 0.0)
     if quiet:
         cursor.rows += opens
         for k in range(len(cell)):

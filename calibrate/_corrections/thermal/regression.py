@@ -7,26 +7,16 @@ import numpy as np
 from calibrate._corrections.correction import MAX_DEGREE
 from calibrate._corrections.thermal.lag import LAGS_S, USUAL_LAG_S, best_lag
 from calibrate._corrections.thermal.series import RowSeries
+from calibrate._corrections.thermal.smoothing import AROUND, smoothed
 from calibrate._corrections.thermal.wander import Wander
 from edge_ogmm.kernels import Array
 
 UNIT_C = 10.0  # of the polynomial's variable: its powers then have like sizes
-# Weights of earlier and later rows in an instrument. Under a walk the regression is on differences, in which a
-# thermometer's noise meets only the curvature of these weights at their middle; so the middle is flat.
-_AROUND = np.array([1.0, 2, 3, 3, 3, 2, 1]) / 15
 
 
 def powers(degrees: Array, centre_c: float) -> Array:
     """(..., MAX_DEGREE): the polynomial's regressors, which are zero at `centre_c`."""
     return np.cumprod(np.repeat(((degrees - centre_c) / UNIT_C)[..., None], MAX_DEGREE, axis=-1), axis=-1)
-
-
-def smoothed(columns: Array) -> Array:
-    """Each row from those around it. A straight line stays as it is, up to its ends."""
-    reach = len(_AROUND) // 2
-    head, tail = 2 * columns[0] - columns[reach:0:-1], 2 * columns[-1] - columns[-2 : -reach - 2 : -1]
-    padded = np.concatenate([head, columns, tail])
-    return sum((weight * padded[k : k + len(columns)] for k, weight in enumerate(_AROUND)), np.zeros(columns.shape))
 
 
 @dataclass(frozen=True)
@@ -50,15 +40,15 @@ def regress(
     series: RowSeries, axis: int, centre_c: float, earlier: Array, draft: AxisRegression | None = None
 ) -> AxisRegression:
     """One round of noise, lag and curve, each given the others. `earlier` are the lag's deviances so far."""
-    values, smooth = series.values[:, axis], smoothed(series.degrees)
-    own_c = float(smooth.mean())  # far from its centre, a narrow range has powers that are all alike
-    wander = Wander(series, smooth, draft and draft.ratios)
+    values, rates = series.values[:, axis], series.warming_c_per_s
+    own_c = float(series.degrees.mean())  # far from its centre, a narrow range has powers that are all alike
+    wander = Wander(series, draft and draft.ratios)
     if draft:
         wander.fit(values - draft.offsets(series, centre_c), powers(smoothed(series.felt(draft.lag_s)), own_c))
     else:
         wander.fit(values - values[0], powers(series.degrees, own_c))
     # A lag also smooths a coarse thermometer's steps, so it would seem to help where there is none.
-    shows_lag = USUAL_LAG_S * np.abs(np.gradient(smooth, series.times_s)).max() > series.resolution_c
+    shows_lag = USUAL_LAG_S * np.abs(rates).max() > series.resolution_c
     deviances = earlier + _lag_deviances(series, values, wander, own_c) if shows_lag else earlier
 
     lag_s = best_lag(deviances)
@@ -66,9 +56,7 @@ def regress(
     white = wander.whiten(np.column_stack([values, powers(felt, centre_c)]))
     params = _instrumented(white)
     # Two things are known only so well: the lag, and whether the sensor had settled when the series began.
-    unsettled = (
-        np.gradient(smooth, series.times_s)[0] * lag_s * np.exp((series.all_times_s[0] - series.times_s) / (lag_s or 1))
-    )
+    unsettled = rates[0] * lag_s * np.exp((series.all_times_s[0] - series.times_s) / (lag_s or 1))
     doubts_c = np.column_stack([later - felt, unsettled])
     slopes = (powers(felt + 0.5, centre_c) - powers(felt - 0.5, centre_c)) @ params
     return AxisRegression(_without(white, wander.whiten(slopes[:, None] * doubts_c)), params, deviances, wander.ratios)
@@ -99,4 +87,4 @@ def _lag_deviances(series: RowSeries, values: Array, wander: Wander, centre_c: f
     y, x = white[:, 0], white[:, 1:].reshape(len(white), len(LAGS_S), MAX_DEGREE).transpose(1, 0, 2)
     params = np.linalg.pinv(x.transpose(0, 2, 1) @ x, hermitian=True) @ (y @ x)[..., None]
     squares = np.square(y - (x @ params)[..., 0]).sum(axis=1)
-    return (squares - squares.min()) / max(squares.min() / (len(y) * _AROUND @ _AROUND), 1.0)
+    return (squares - squares.min()) / max(squares.min() / (len(y) * AROUND @ AROUND), 1.0)

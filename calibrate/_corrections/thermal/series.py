@@ -5,28 +5,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from calibrate._corrections.thermal.lag import lagged
-from calibrate._corrections.thermal.record import (
-    DEGREES,
-    OUTAGES,
-    READING_TIMES,
-    READINGS,
-    SAMPLES,
-    TIMES,
-    VALUES,
-    ThermalRecord,
-)
+from calibrate._corrections.thermal.record import LEAP_C, OUTAGES, SAMPLES, TIMES, VALUES, ThermalRecord
+from calibrate._corrections.thermal.smoothing import smoothed
+from calibrate._corrections.thermal.thermometer import Mask, temperatures_at
 from edge_ogmm.kernels import Array
 
-Mask = NDArray[np.bool_]
-
 FEWEST_ROWS = 24  # for a cubic, a lag and the size of the noise
-_STALE_S = 300.0  # a temperature further than this from any reading is a guess
-_STRAY_C = 5.0  # from its neighbours' median, beyond their own movement
-_NEIGHBOURS = 9  # their median passes over the two edges of a knock, and follows a trend that only rises or falls
+_SETTLED_S = 1e6  # taken to have passed between two recordings
 
 
 @dataclass(frozen=True)
@@ -35,7 +23,9 @@ class RowSeries:
 
     all_times_s: Array
     all_degrees: Array
+    all_gaps_s: Array  # between those, as the sensor felt them
     resolution_c: float
+    resolutions: Array  # (channels,): the smallest change of each
     rows: NDArray[np.intp]  # those in use; each array below has an entry for each
     values: Array  # (rows, channels)
     samples: Array
@@ -61,10 +51,20 @@ class RowSeries:
         """Rows that share a constant share a number, from zero."""
         return np.cumsum(self.fresh) - 1
 
+    @property
+    def warming_c_per_s(self) -> Array:
+        """Smoothed, and measured within stretches alone."""
+        within = ~self.fresh[1:]
+        rates = (np.diff(self.degrees) / np.diff(self.times_s))[within]
+        return np.interp(self.times_s, self.times_s[1:][within], smoothed(rates))
+
     def felt(self, lags_s: ArrayLike) -> Array:
         """The temperature of a sensor that lags: (rows,) for one lag, and (rows, lags) for several."""
-        felt = lagged(self.all_times_s, self.all_degrees, np.array(lags_s, float, ndmin=1))[self.rows]
+        felt = lagged(self.all_gaps_s, self.all_degrees, np.array(lags_s, float, ndmin=1))[self.rows]
         return felt if np.ndim(lags_s) else felt[:, 0]
+
+    def of(self, channels: list[int]) -> Self:
+        return dataclasses.replace(self, resolutions=self.resolutions[channels], values=self.values[:, channels])
 
     def only(self, kept: Mask) -> Self:
         """A step at a row that goes passes to the next that stays."""
@@ -75,41 +75,22 @@ class RowSeries:
 
 
 def series_of(record: ThermalRecord, thermometer: ThermalRecord) -> RowSeries | None:
-    """The rows whose temperature is known, or None if they are too few. The thermometer may be another stream's."""
-    read_s, degrees = _temperatures(thermometer)
-    rows = record.rows
-    if len(rows) < FEWEST_ROWS or not len(read_s):
+    """The quiet rows of known temperature, or None if they are too few. The thermometer may be another stream's."""
+    whole = record.rows[:, OUTAGES] == 0  # a row with an outage holds some of both sides
+    if whole.sum() < FEWEST_ROWS:
         return None
-    times_s, outages = rows[:, TIMES] / rows[:, SAMPLES], rows[:, OUTAGES] > 0
-    after = np.searchsorted(read_s, times_s)
-    nearest_s = np.abs(read_s[np.clip([after - 1, after], 0, len(read_s) - 1)] - times_s).min(axis=0)
+    rows, fresh = record.rows[whole], np.diff(np.cumsum(~whole)[whole], prepend=-1) > 0
+    times_s = rows[:, TIMES] / rows[:, SAMPLES]
+    degrees, known = temperatures_at(times_s, thermometer)
     series = RowSeries(
         all_times_s=times_s,
-        all_degrees=np.interp(times_s, read_s, degrees),
+        all_degrees=degrees,
+        all_gaps_s=np.where(fresh[1:] & (np.abs(np.diff(degrees)) > LEAP_C), _SETTLED_S, np.diff(times_s)),
         resolution_c=thermometer.resolution_c,
+        resolutions=record.resolutions,
         rows=np.arange(len(rows)),
         values=rows[:, VALUES:] / rows[:, SAMPLES, None],
         samples=rows[:, SAMPLES],
-        fresh=np.r_[True, outages[1:]],
-    ).only((nearest_s <= _STALE_S) & ~outages)  # a row with an outage holds some of both sides
+        fresh=fresh,
+    ).only(known & record.quiet_rows()[whole])
     return series if len(series) >= FEWEST_ROWS else None
-
-
-def running_median(values: Array) -> Array:
-    windows = sliding_window_view(np.pad(values, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
-    return np.sort(windows, axis=1)[:, _NEIGHBOURS // 2]
-
-
-def _temperatures(record: ThermalRecord) -> tuple[Array, Array]:
-    """Times and degrees. A coarse thermometer that stays at one step is right in the middle of its stay."""
-    rows = record.rows[record.rows[:, READINGS] > 0]
-    times_s, degrees = rows[:, READING_TIMES] / rows[:, READINGS], rows[:, DEGREES] / rows[:, READINGS]
-    if len(rows) <= _NEIGHBOURS or not (step := record.resolution_c):
-        return times_s, degrees
-    movement = running_median(np.abs(np.gradient(degrees))) * _NEIGHBOURS
-    sound = np.abs(degrees - running_median(degrees)) <= _STRAY_C + movement
-    times_s, degrees = times_s[sound], degrees[sound]
-    levels = np.round((degrees - record.latest_c) / step)
-    stay = np.cumsum(np.diff(levels, prepend=levels[0]) != 0)
-    middles = (np.bincount(stay, column) / np.bincount(stay) for column in (times_s, degrees))
-    return times_s, np.clip(np.interp(times_s, *middles), degrees - step / 2, degrees + step / 2)

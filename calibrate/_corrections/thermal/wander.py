@@ -2,31 +2,35 @@
 
 import numpy as np
 
-from calibrate._corrections.thermal.series import Mask, RowSeries
+from calibrate._corrections.thermal.series import RowSeries
+from calibrate._corrections.thermal.thermometer import Mask
 from edge_ogmm.kernels import Array, kernel
 
 _FLICKER_ROWS = np.array([2.0, 16.0, 128.0])  # correlation times of three Gauss-Markov terms that sum to flicker
+_TERMS = len(_FLICKER_ROWS)  # a constant, so that the kernel's loops unroll
 _WIDE = 6.0 ** np.arange(-9, 5)  # from unseen over a whole record, to hiding the white noise
 _NEAR = 2.0 ** np.arange(-3, 4)
+_TINY = 1e-80  # in place of a zero that would be divided by
 _RIDGE = 1e-12  # relative: keeps a regression solvable when the temperature takes only a few values
 
 
 class Wander:
-    """White noise, and three slow terms: flicker, a walk in time, and a walk over the degrees travelled.
+    """White noise and four slow terms: flicker, and walks in time, in degrees travelled, and in their square.
 
-    The last is whatever follows temperature without fitting the curve. Where it rules, each degree has the same weight,
-    however slowly or quickly it was passed. `ratios` holds their variances for a usual row, over the white noise's.
+    The last two follow temperature without fitting the curve. Where the first of them rules, each degree has the same
+    weight, however slowly it was passed. The other stands for gradients, and takes weight from the quickest changes.
+    `ratios` holds the four variances for a usual row, over that of the white noise.
     """
 
-    def __init__(self, series: RowSeries, smooth_degrees: Array, ratios: Array | None = None) -> None:
+    def __init__(self, series: RowSeries, ratios: Array | None = None) -> None:
         gaps = np.diff(series.times_s, prepend=series.times_s[0]) / series.spacing_s
-        travel = np.abs(np.diff(smooth_degrees, prepend=smooth_degrees[0]))
-        self._walks = np.column_stack([gaps, travel / (travel.mean() or 1.0)])
+        speeds = np.abs(series.warming_c_per_s)[:, None] ** np.arange(3)
+        self._walks = gaps[:, None] * speeds / np.maximum(speeds.mean(axis=0), _TINY)
         self._decays = np.exp(-gaps[:, None] / _FLICKER_ROWS)
         self._white = np.median(series.samples) / series.samples
         self._fresh = series.fresh
         self._searched = ratios is not None
-        self.ratios = np.full(3, _WIDE[0]) if ratios is None else ratios.copy()
+        self.ratios = np.full(4, _WIDE[0]) if ratios is None else ratios.copy()
         self.variance = 1.0
 
     def whiten(self, columns: Array) -> Array:
@@ -40,7 +44,7 @@ class Wander:
         """
         columns = np.column_stack([regressors, values])
         for grid in (_NEAR,) if self._searched else (_WIDE, _NEAR):
-            for term in (1, 2, 0):
+            for term in (1, 2, 3, 0):
                 trials = np.tile(self.ratios, (len(grid), 1))
                 trials[:, term] = grid if grid is _WIDE else np.minimum(grid * self.ratios[term], _WIDE[-1])
                 deviances, variances = self._deviances(columns, trials)
@@ -52,7 +56,7 @@ class Wander:
         """For each row of ratios: −2 log restricted likelihood of the last column, and its best white variance."""
         filtered = [self._filtered(columns, ratios) for ratios in trials]
         products = np.array([white.T @ white for white, _ in filtered])
-        products += np.eye(columns.shape[1]) * (_RIDGE * products + np.finfo(float).tiny ** 0.25)
+        products += np.eye(columns.shape[1]) * (_RIDGE * products + _TINY)
         pivots = np.linalg.cholesky(products).diagonal(axis1=1, axis2=2) ** 2
         freedom = len(filtered[0][0]) - columns.shape[1] + 1
         volumes = np.array([volume for _, volume in filtered]) + np.log(pivots[:, :-1]).sum(axis=1)
@@ -71,7 +75,7 @@ def _innovations(
 
     The states are the Gauss-Markov terms, each of variance `flicker`, and last the walk, unknown where `fresh`.
     """
-    terms, width = decays.shape[1], columns.shape[1]
+    terms, width = _TERMS, columns.shape[1]
     states, cov = np.zeros((terms + 1, width)), np.zeros((terms + 1, terms + 1))
     decay, gain = np.ones(terms + 1), np.zeros(terms + 1)
     out, done, volume = np.empty(columns.shape), 0, 0.0
