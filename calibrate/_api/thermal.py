@@ -6,7 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calibrate._api.keywords import Samples, open_samples, title_of
-from calibrate._corrections.combining import CorrectionSources, input_findings, load_corrections, with_thermal
+from calibrate._corrections.combining import (
+    CorrectionSources,
+    input_findings,
+    load_corrections,
+    require_same_units,
+    with_thermal,
+)
 from calibrate._corrections.correction import Correction
 from calibrate._corrections.thermal.learner import ThermalLearner
 from calibrate._report.corrections.outputs import CorrectionOutputs
@@ -53,6 +59,7 @@ def fit_thermal(
     earlier, blocks = load_corrections(calibration), open_samples(source, reading)
     outputs, learner = CorrectionOutputs.from_keywords(out, format, device_id, instance), ThermalLearner()
     for block in blocks:
+        require_same_units(earlier, block)
         learner.add_block(block)
     result = concluded(learner, blocks.describe(), earlier)
     outputs.write(result, result._title, result._page)

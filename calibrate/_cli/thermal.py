@@ -11,14 +11,17 @@ import numpy as np
 from calibrate._cli import flags
 from calibrate._common import flag_values, numerals
 from calibrate._report.corrections.outputs import CorrectionOutputs, add_correction_flags
-from firmware_bridge import Block, BlockReader, InputError
-from firmware_bridge.ports import is_port
+from firmware_bridge import Block, BlockReader
+from firmware_bridge.ports import PortError, is_port
 
 _log = logging.getLogger(__name__)
 _NEWS_EVERY_S = 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Cool the sensor, then leave it still while it warms by 10 °C or more; better, let it cool again too."
+    )
     parser.add_argument(
         "inputs", nargs="+", metavar="FILE|PORT", help="the sensor at rest while it warms or cools; - is stdin"
     )
@@ -39,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     from calibrate._api.thermal import concluded
     from calibrate._cli import present
     from calibrate._cli.progress import with_progress
-    from calibrate._corrections.combining import load_corrections
+    from calibrate._corrections.combining import load_corrections, require_same_units
     from calibrate._corrections.thermal.learner import ThermalLearner
     from calibrate._report.thermal.terminal import thermal_view
 
@@ -52,6 +55,7 @@ def execute(args: argparse.Namespace) -> int:
         usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             for block in _listening(blocks) if live else with_progress(blocks):
+                require_same_units(earlier, block)
                 learner.add_block(block)
         except KeyboardInterrupt:
             if not live:
@@ -66,6 +70,8 @@ def execute(args: argparse.Namespace) -> int:
             Console().print(thermal_view(result))
     finally:  # also when stdout has been closed, as by `| head`
         present.announce(outputs.write(result, result._title, result._page))
+    if not args.out and not args.json:
+        _log.info("Nothing was saved: --out DIR writes calibration.json and a report.")
     return 0
 
 
@@ -88,7 +94,7 @@ def _listening(blocks: BlockReader) -> Iterator[Block]:
                     "no temperature yet" if math.isnan(latest) else f"{latest:.1f} °C, {low:.1f} to {high:.1f} so far"
                 )
                 _log.info("%s  %s. Keep the sensor still; Ctrl-C ends the sweep", numerals.clock(now_s), news)
-    except (InputError, OSError) as error:
+    except PortError as error:
         if not due_s:
             raise
         _log.warning("%s. Using what came before", error)

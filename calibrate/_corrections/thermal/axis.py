@@ -78,4 +78,5 @@ class AxisEvidence:
         codec.shaped(self._estimator.params, MAX_DEGREE)
         if not np.isfinite([self.centre_c, low, high, self.seconds, *self.deviances, *self._products.flat]).all():
             raise ValueError("a curve's sums are not finite")
+        self.estimate()  # raises if they determine none
         return self

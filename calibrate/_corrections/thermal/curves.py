@@ -13,7 +13,8 @@ from edge_ogmm.distributions import student_quantile
 from edge_ogmm.kernels import Array
 
 _POINTS = 41
-_TERM_PRICE = 4.0  # in χ²: a term must be worth two standard errors
+# In χ², for each degree. Any dependence must be worth two standard errors, and a further term Akaike's price.
+_PRICES = (0.0, 4.0, 6.0, 8.0)
 # The band rests on the noise at the slowest scales, of which a record holds few examples however many rows it has.
 _BAND_FREEDOM = 20
 _REPEATS = 0.5  # the most drift that may be left, as a share of the drift explained; both are rms
@@ -70,7 +71,7 @@ def _simplest(cubic: Array, factor: Array) -> Array:
     """The polynomial whose terms are worth their price. Each degree is fitted to the cubic by minimum distance."""
     root = np.linalg.inv(factor)
     fits = [np.linalg.lstsq(root[:, :degree], root @ cubic, rcond=None)[0] for degree in range(MAX_DEGREE + 1)]
-    return min(fits, key=lambda fit: np.sum((root @ cubic - root[:, : len(fit)] @ fit) ** 2) + _TERM_PRICE * len(fit))
+    return min(fits, key=lambda fit: np.sum((root @ cubic - root[:, : len(fit)] @ fit) ** 2) + _PRICES[len(fit)])
 
 
 def _plots(evidence: AxisEvidence, at_reference: float) -> dict[str, Any]:

@@ -22,8 +22,8 @@ def too_narrow(low_c: float, high_c: float, needed_c: float) -> str:
 
 def too_little_rest(needed_c: float) -> str:
     return (
-        f"a curve needs two minutes or more at rest in which the temperature passes {needed_c:.3g} °C. Here the "
-        f"recording is too short, or the sensor was moved or restarted in between, or its readings never change. {_SWEEP}"
+        f"a curve needs two minutes or more at rest in which the temperature passes {needed_c:.3g} °C. This "
+        f"recording is too short, or the sensor was moved or restarted in between, or its readings are frozen. {_SWEEP}"
     )
 
 

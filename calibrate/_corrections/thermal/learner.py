@@ -157,23 +157,21 @@ def _moving_together(channels: Sequence[str]) -> list[list[str]]:
 
 
 def _learn(whole: RowSeries, names: Sequence[str], axes: dict[str, AxisEvidence]) -> None:
-    """Draft each curve, look again for knocks and steps in what the drafts leave, and add the rest to the evidence."""
-    calm = at_rest(whole, np.zeros(whole.values.shape))
-    if not calm or np.ptp(calm.degrees) < _LEAST_CHANGE_C:
+    """Fit each curve, look again for knocks and steps in what the curves leave, and add the rest to the evidence."""
+    first = at_rest(whole, np.zeros(whole.values.shape))
+    if not first or np.ptp(first.degrees) < _LEAST_CHANGE_C:
         return
-    known = [axes.get(name) or AxisEvidence(float(calm.degrees.mean())) for name in names]
-    drafts = [regress(calm, k, axis.centre_c, axis.deviances) for k, axis in enumerate(known)]
+    known = [axes.get(name) or AxisEvidence(float(first.degrees.mean())) for name in names]
+    fits, calm = [regress(first, k, axis.centre_c, axis.deviances) for k, axis in enumerate(known)], first
     for width in _STEP_WIDTHS:
-        offsets = [draft.offsets(whole, axis.centre_c) for draft, axis in zip(drafts, known, strict=True)]
+        offsets = [fit.offsets(whole, axis.centre_c) for fit, axis in zip(fits, known, strict=True)]
         whole = calm = at_rest(whole, np.column_stack(offsets), width) or calm
-    for k, (name, axis, draft) in enumerate(zip(names, known, drafts, strict=True)):
-        if not varies(calm.values[:, k]):
-            continue  # a dead axis, or one that the firmware holds at zero
-        for _ in range(2):
-            draft = regress(calm, k, axis.centre_c, axis.deviances, draft)
-        with contextlib.suppress(ValueError):
-            axis.add(calm, k, draft)
-            axes[name] = axis
+    unchanged = np.array_equal([calm.rows, calm.fresh], [first.rows, first.fresh])
+    for k, (name, axis, fit) in enumerate(zip(names, known, fits, strict=True)):
+        if varies(calm.values[:, k]):  # not a dead axis, nor one that the firmware holds at zero
+            with contextlib.suppress(ValueError):
+                axis.add(calm, k, fit if unchanged else regress(calm, k, axis.centre_c, axis.deviances))
+                axes[name] = axis
 
 
 def _reference(ranges_c: Sequence[tuple[float, float]]) -> float:

@@ -103,7 +103,7 @@ class ThermalRecord:
         variances = self.rows[:, SQUARES] / np.maximum(self.rows[:, FREEDOM], 1)
         if not (measured := self.rows[:, FREEDOM] >= _LEAST_FREEDOM).any():
             return ~measured
-        usual = max(np.quantile(variances[measured], 0.25), self.resolutions @ self.resolutions / 12)
+        usual = np.maximum(np.quantile(variances[measured], 0.25), self.resolutions @ self.resolutions / 12)
         return ~measured | (variances <= _LOUD * usual)
 
     def absorb(self, times_s: Array, values: Array, degrees: Array, clipped: NDArray[np.bool_]) -> int:

@@ -16,7 +16,7 @@ UNIT_C = 10.0  # of the polynomial's variable: its powers then have like sizes
 
 def powers(degrees: Array, centre_c: float) -> Array:
     """(..., MAX_DEGREE): the polynomial's regressors, which are zero at `centre_c`."""
-    return np.cumprod(np.repeat(((degrees - centre_c) / UNIT_C)[..., None], MAX_DEGREE, axis=-1), axis=-1)
+    return np.cumprod(np.multiply.outer((degrees - centre_c) / UNIT_C, np.ones(MAX_DEGREE)), axis=-1, dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ class AxisRegression:
     batch: tuple[Array, Array, Array]  # y, X and Z, with errors of variance one
     params: Array  # of `powers`
     deviances: Array  # at each of LAGS_S, with those of the earlier series
-    ratios: Array  # of its `Wander`
 
     @property
     def lag_s(self) -> float:
@@ -36,13 +35,20 @@ class AxisRegression:
         return powers(series.felt(self.lag_s), centre_c) @ self.params
 
 
-def regress(
-    series: RowSeries, axis: int, centre_c: float, earlier: Array, draft: AxisRegression | None = None
+def regress(series: RowSeries, axis: int, centre_c: float, earlier: Array) -> AxisRegression:
+    """Noise, lag and curve, each given the others, in rounds. `earlier` are the lag's deviances so far."""
+    fit = _round(series, axis, centre_c, earlier, Wander(series), None)
+    wander = Wander(series)  # afresh: the first round took the lag's effect for noise
+    for _ in range(3):
+        fit = _round(series, axis, centre_c, earlier, wander, fit)
+    return fit
+
+
+def _round(
+    series: RowSeries, axis: int, centre_c: float, earlier: Array, wander: Wander, draft: AxisRegression | None
 ) -> AxisRegression:
-    """One round of noise, lag and curve, each given the others. `earlier` are the lag's deviances so far."""
     values, rates = series.values[:, axis], series.warming_c_per_s
     own_c = float(series.degrees.mean())  # far from its centre, a narrow range has powers that are all alike
-    wander = Wander(series, draft and draft.ratios)
     if draft:
         wander.fit(values - draft.offsets(series, centre_c), powers(smoothed(series.felt(draft.lag_s)), own_c))
     else:
@@ -59,7 +65,7 @@ def regress(
     unsettled = rates[0] * lag_s * np.exp((series.all_times_s[0] - series.times_s) / (lag_s or 1))
     doubts_c = np.column_stack([later - felt, unsettled])
     slopes = (powers(felt + 0.5, centre_c) - powers(felt - 0.5, centre_c)) @ params
-    return AxisRegression(_without(white, wander.whiten(slopes[:, None] * doubts_c)), params, deviances, wander.ratios)
+    return AxisRegression(_without(white, wander.whiten(slopes[:, None] * doubts_c)), params, deviances)
 
 
 def _without(white: Array, doubts: Array) -> tuple[Array, Array, Array]:

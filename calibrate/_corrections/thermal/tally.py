@@ -92,3 +92,5 @@ class DriftTally:
             array[...] = codec.shaped(state[name], *array.shape)
             if not np.isfinite(array).all():
                 raise ValueError("a tally of drift holds values that are not finite")
+        if not self._drift[0] > 0:
+            raise ValueError("a tally of drift is empty")
