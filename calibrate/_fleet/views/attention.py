@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from calibrate._fleet.views.alarms import GRAVEST_FIRST, Alarm
 from calibrate._fleet.views.entry import Entry
+from calibrate._noise.analysis.readiness import COVERED
 
 ANY = "any"
 
@@ -20,13 +21,17 @@ class AlarmGroup:
 
 
 def groups(entries: Sequence[Entry]) -> list[AlarmGroup]:
-    """Of two that are as grave, the rarer leads: what many units share is their weather, and not their fault."""
     found: dict[tuple[str, str], dict[str, Alarm]] = {}
     for entry in entries:
         for alarm in entry.alarms:
             found.setdefault((alarm.code, alarm.cause), {}).setdefault(entry.name, alarm)
     listed = [AlarmGroup(*key, next(iter(alarms.values())).reason, tuple(alarms)) for key, alarms in found.items()]
-    return sorted(listed, key=lambda group: (GRAVEST_FIRST.index(group.code), len(group.devices), group.cause))
+    return sorted(listed, key=_urgency)
+
+
+def _urgency(group: AlarmGroup) -> tuple[int, bool, int, str]:
+    """Wrong numbers before real noise. Then the rarer: what many units share is their weather, not their fault."""
+    return GRAVEST_FIRST.index(group.code), group.cause in COVERED, len(group.devices), group.cause
 
 
 def ranked(entries: Sequence[Entry]) -> list[Entry]:

@@ -15,7 +15,7 @@ DOUBT = Finding("gravity", "caution", "It reads 2 g at rest.", "Check the unit."
 
 def sensor(name, problem=None, goal=None, **az):
     result = engine().result()
-    channels = {axis: dataclasses.replace(one, ready=True) for axis, one in result.channels.items()}
+    channels = {axis: dataclasses.replace(one, ready=True, drift=None) for axis, one in result.channels.items()}
     channels["az"] = dataclasses.replace(channels["az"], **az)
     return SimpleNamespace(
         options=SimpleNamespace(name=name, goal=goal or Goal()),

@@ -62,6 +62,11 @@ def test_one_screen_has_every_kind_of_trouble_gravest_first(crowd, capsys, monke
     assert (rows[:5], rows[-1], len(rows)) == (["unit-34", "unit-33", "unit-32", "unit-31", "unit-00"], "unit-30", 35)
 
 
+def test_wrong_numbers_come_before_real_noise_however_many_have_them(sqlite, capsys):
+    store(sqlite, [with_finding("a", "vibration"), with_finding("b", "gravity"), with_finding("c", "gravity")])
+    assert [group["devices"] for group in fleet_json(capsys, sqlite)["attention"]] == [["b", "c"], ["a"]]
+
+
 def test_filters_and_the_exit_status(crowd, capsys):
     late = "unit-3*"
     assert codes(capsys, crowd, late)["unit-30"] == []  # a note is no alarm

@@ -17,7 +17,7 @@ def bounded(high):
 
 def unit(estimate, sensor_type=None, rate_hz=100.0, channel_unit="rad/s"):
     axis = Axis(channel_unit, "good", dict.fromkeys(units.QUANTITIES, Estimate()) | {"random_walk": estimate})
-    return Entry("unit", "", 0.0, 0.0, None, 0, 0.0, rate_hz, {"gx": axis}, {"sensor_type": sensor_type}, "text")
+    return Entry("unit", "", 0.0, 0.0, None, 0, 0.0, 0.0, rate_hz, {"gx": axis}, {"sensor_type": sensor_type}, "text")
 
 
 def standing_out(entries):
