@@ -4,8 +4,7 @@ import contextlib
 import dataclasses
 import os
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,7 +40,7 @@ class Health:
     checkpoint_failures: int = 0
     longest_pause_s: float = 0.0  # the longest that received bytes waited to be decoded
     upstream: dict[str, Any] | None = None  # the sender's own account
-    faults: Sequence[str] = ()  # the codes of what the last minutes show; `problem` has their words
+    faults: list[str] = field(default_factory=list)  # the codes of what the last minutes show; `problem` has the words
     recorded_s: float = 0.0  # across restarts, and without outages
     daemon: str | None = None  # random, and new at each start: a copied state folder has its original's run
 
@@ -70,5 +69,5 @@ def read(folder: Path) -> Health | None:
         except codec.FormatError:
             time.sleep(_RETRY_S)
         else:
-            return Health(**{item.name: fields.get(item.name, item.default) for item in dataclasses.fields(Health)})
+            return Health(**{name: fields.get(name, default) for name, default in vars(Health()).items()})
     return None
