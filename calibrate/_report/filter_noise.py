@@ -14,6 +14,7 @@ from calibrate._report.verdict import has_caution, is_doubted
 # Stands in for a number that was not measured, because the tools refuse a missing key or a zero. It is hundreds of
 # times any real sensor's noise: nobody takes it for a measurement, and a filter given it distrusts that sensor.
 PLACEHOLDER = 1.0
+_ROUNDING_MARGIN = 1.0001  # so that the five digits written never fall short of a range
 
 Quantity = Literal["noise_density", "random_walk"]
 Basis = Literal["measured", "upper_bound", "covering", "next_run", "placeholder"]
@@ -126,6 +127,7 @@ class FilterNoise:
         if self.pool:
             pooled, basis = self.pool.channels[name], "next_run"
             value = pooled.filter_walk if quantity == "random_walk" else pooled.noise_density.next_high
+            value = value and value * _ROUNDING_MARGIN
         elif quantity == "random_walk":
             value, basis = channel.filter_walk, channel.filter_walk_basis
         elif channel.noise_density.resolved:

@@ -15,12 +15,13 @@ from calibrate._report.verdict import Advice, judge, standing
 
 LINES = 22  # with the command above and the prompt below, they fill a screen of 24
 _FRAME_LINES = 4  # the headline, the last line, and a blank line on each side of the table
+_LONGEST_PARAGRAPH = 6  # lines, so that the gravest always has room
 
 Paragraph = tuple[str, str]  # its words and their style
 
 
 def one_screen(result: NoiseResult) -> RenderableType:
-    """What does not fit is counted. The gravest comes first, and is never cut in half."""
+    """What does not fit is counted. The gravest comes first."""
     verdict, sensors = judge(result), units.by_sensor(result.channels)
 
     def told(advice: Advice) -> Paragraph:
@@ -55,15 +56,19 @@ def one_screen(result: NoiseResult) -> RenderableType:
 
 
 def _lines(words: str) -> list[str]:
-    return textwrap.wrap(words, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return textwrap.wrap(
+        words, WIDTH, subsequent_indent="  ", break_on_hyphens=False, max_lines=_LONGEST_PARAGRAPH, placeholder=" ..."
+    )
 
 
 def _fitting(paragraphs: list[list[RenderableType]], room: int) -> list[list[RenderableType]]:
-    """The first so many as have room together."""
-    for count, lines in enumerate(paragraphs):
-        if (room := room - len(lines)) < 0:
-            return paragraphs[:count]
-    return paragraphs
+    """In their order, those that have room."""
+    shown = []
+    for lines in paragraphs:
+        if len(lines) <= room:
+            room -= len(lines)
+            shown.append(lines)
+    return shown
 
 
 def _last_line(cautions: int, notes: int) -> str:

@@ -131,7 +131,7 @@ def _slowest(findings: Mapping[str, Finding], wait: Callable[[str], tuple[float,
     slowest = findings[name]
     reason = slowest.reason
     if any(finding.reason != reason for finding in findings.values()):
-        reason = f"{reason.removesuffix('.')} ({name}, the least known)."
+        reason = f"{reason.removesuffix('.')} ({name}, the slowest axis)."
     return Advice(slowest.status, tuple(findings), (reason,), (slowest.next_step,))
 
 

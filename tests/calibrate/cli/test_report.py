@@ -127,7 +127,8 @@ def test_the_exports_of_a_pool_cover_one_more_run(report, tmp_path):
     assert density["next_low"] < DENSITY < density["low"] < density["high"] < 1.16 * DENSITY < density["next_high"]
     imu, model = (yaml.safe_load((tmp_path / "out" / name).read_text()) for name in ("imu.yaml", "filter_model.yaml"))
     exported = imu["gyroscope_noise_density"], model["channels"]["gx"]["noise_density"]
-    assert exported == pytest.approx([density["next_high"]] * 2, rel=1e-4)
+    assert exported == pytest.approx([density["next_high"]] * 2, rel=2e-4)
+    assert exported[0] >= density["next_high"]
     assert model["channels"]["gx"]["turn_on_bias"]["sigma"] > 0
     assert "<bias_stddev>" in (tmp_path / "out/gazebo.sdf").read_text()
     page = (tmp_path / "out/report.html").read_text()

@@ -6,20 +6,24 @@ import re
 from dataclasses import replace
 
 import matplotlib
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.rigs.waiting import PATIENCE_S
+from calibrate._noise.pooling.combine import pool
 from calibrate._noise.result import Event
+from calibrate._noise.snapshot import Snapshot
 from calibrate._report import canvas, phrases, timeline
 from calibrate._report.comparison import MAX_RUNS, Run
 from calibrate._report.exports import Export
 from calibrate._report.exports.odometry import kalibr
 from calibrate._report.filter_noise import Inflation
-from calibrate._report.page import comparison_page, report_page
+from calibrate._report.page import comparison_page, pool_page, report_page
+from tests.calibrate import signals
 from tests.calibrate.report import results
 
-PAGES = [*results.CASES, "comparison"]
+PAGES = [*results.CASES, "comparison", "pool"]
 DESKTOP, TABLET, PHONE = 1280, 768, 360
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -34,8 +38,14 @@ def page_of(result):
 
 @functools.cache
 def html(case):
-    if case != "comparison":
+    if case in results.CASES:
         return page_of(results.CASES[case]())
+    if case == "pool":
+        rng = np.random.default_rng(0)
+        stored = [Snapshot.load(signals.calibrator(signals.sensor(rng, 60)).snapshot()) for _ in range(3)]
+        runs = [Run(f"{results.HOSTILE} {index}", one.result(), one) for index, one in enumerate(stored)]
+        found = pool({run.title: run.snapshot for run in runs})
+        return pool_page(replace(export_of(found.joint), pool=found), runs)
     makers = [*results.CASES.values()] * 2
     return comparison_page([Run(results.HOSTILE, make(), None) for make in makers[:MAX_RUNS]])
 

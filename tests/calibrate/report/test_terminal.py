@@ -60,6 +60,14 @@ def test_cautions_that_overflow_the_screen_are_counted_and_verbose_has_them_all(
     assert full.count("Fault") == 9
 
 
+def test_a_caution_longer_than_the_screen_is_still_begun():
+    channels = (
+        results.gyro() | results.accel() | {"gx": results.doubted(Finding("long", "caution", "Fault " * 500, ""))}
+    )
+    lines = printed(result_view(results.result(channels))).splitlines()
+    assert lines[1].startswith("gx: Fault") and len(lines) <= LINES
+
+
 def test_an_estimate_takes_one_line_of_80_columns():
     lines = rows(printed(result_view(results.eventful(), verbose=True)))
     assert "gx 1.700e-04 1.698e-04 to 1.702e-04 0.5844 ±0.14%" in lines

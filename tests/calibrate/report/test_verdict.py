@@ -44,7 +44,7 @@ def test_the_slowest_axis_says_when_all_will_be_ready():
     later = replace(results.WAITING, reason="It is known to ±90%.", next_step="Record about 1 h more.")
     verdict = verdict_of(results.channel(), results.waiting(3600.0, readiness=later), results.waiting())
     assert verdict.headline == "Not ready for a filter yet"
-    assert str(verdict.readiness) == "gy gz: It is known to ±90% (gy, the least known). Record about 1 h more."
+    assert str(verdict.readiness) == "gy gz: It is known to ±90% (gy, the slowest axis). Record about 1 h more."
 
 
 def test_a_doubt_comes_before_the_wait_and_a_caution_that_the_model_covers_after_it():
