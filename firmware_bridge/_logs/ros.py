@@ -93,7 +93,9 @@ def _thermometer(connections: list[Any], imu: str) -> str | None:
         own = "/".join(path[shared:]).lower()
         field = _THERMOMETERS.get(connection.msgtype)
         is_temperature = connection.msgcount and (field == "temperature" or (field and "temp" in own))
-        if is_temperature and "/" not in own and not _ANOTHER_PART.search(own):  # another namespace is another node's
+        # A namespace or a number that the IMU's topic lacks is another sensor's.
+        foreign = any(word not in imu.lower() for word in [*own.split("/")[:-1], *re.findall(r"\d+", own)])
+        if is_temperature and not foreign and not _ANOTHER_PART.search(own):
             nearness[connection.topic] = (shared, "imu" in own)
     best = [topic for topic in nearness if nearness[topic] == max(nearness.values())]
     return best[0] if len(best) == 1 else None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge._extras import optional
 from firmware_bridge._logs.autopilots import SLOWEST_IMU_HZ, Fields, Topic, choose_topics, thinning, topic_layout
-from firmware_bridge._logs.reading import FileReading, library, refuse_columns
+from firmware_bridge._logs.reading import DAMAGED, FileReading, library, refuse_columns
 from firmware_bridge._logs.thermometer import HeldTemperature
 from firmware_bridge._logs.ulog_pieces import ulog_pieces
 from firmware_bridge._samples import ACCEL_CHANNELS, CHANNELS, GYRO_CHANNELS, Layout, RawBlock
@@ -38,8 +38,10 @@ def read_ulog(reading: FileReading) -> Iterator[RawBlock]:
     streams = None
     for data in ulog_pieces(reading, [*_TOPICS, _SELECTION, _STATUS]):
         with library(_WHAT):
-            entries = pyulog.ULog(io.BytesIO(data)).data_list
-            piece = {Topic(entry.name, entry.multi_id): entry.data for entry in entries}
+            log = pyulog.ULog(io.BytesIO(data))
+            if log.file_corruption:
+                reading.report(DAMAGED)
+            piece = {Topic(entry.name, entry.multi_id): entry.data for entry in log.data_list}
             if streams is None:
                 samples = {topic: _count(topic, piece[topic]) for topic in piece if topic.name in _TOPICS}
                 chosen = choose_topics(samples, _TOPICS, reading, "switch on the logging of sensor_combined")

@@ -7,7 +7,8 @@ import pytest
 
 import firmware_bridge
 from firmware_bridge._faults.watch import FaultWatch
-from firmware_bridge._samples import CHANNELS, Block
+from firmware_bridge._live.link import Link
+from firmware_bridge._samples import CHANNELS, Block, InputOptions
 from tests.firmware_bridge.faults.watching import COUNT, NO_GYRO_BIAS, G, Watched, counts, printed
 from tests.firmware_bridge.recordings import Read
 
@@ -193,3 +194,15 @@ def test_files_get_the_watch_and_its_findings(tmp_path):
     (finding,) = described["findings"]
     assert (finding["code"], finding["status"], finding["channels"]) == ("failed_reads", "note", [])
     assert described["warnings"] == [f"{finding['reason']} {finding['next_step']}"]
+
+
+def test_so_do_ports():
+    numbers = counts(np.random.default_rng(11), 600)
+    numbers[::50] = -1
+    link = Link(InputOptions(100.0, "1/131 deg/s", "1/16384 g", CHANNELS, "text"))
+    lines = [",".join(f"{count:.0f}" for count in row).encode() + b"\n" for row in numbers]
+    blocks = [block for n, line in enumerate(lines) for block in link.receive(line, 1 + n / 100, 1 + n / 100)]
+    values = np.concatenate([block.values for block in blocks + link.flush()])
+    np.testing.assert_array_equal(np.isnan(values[::-1, 0]), numbers[::-1, 0][: len(values)] == -1)
+    assert len(values) >= 599  # a port's first line may have lost its beginning
+    assert [finding["code"] for finding in link.describe()["findings"]] == ["failed_reads"]

@@ -120,6 +120,7 @@ def test_bags(tmp_path, kind):
         ("ros1", "/mavros/imu/data_raw", "/mavros/imu/temperature_imu", ["/mavros/imu/temperature_baro", "/temp"]),
         ("SQLITE3", "/left/imu", "/left/temp", ["/right/temp"]),
         ("ros1", "/imu", "/imu/temperature", ["/cpu_temperature"]),
+        ("ros1", "/imu0_data", "/imu0/temperature", ["/imu1_temp"]),
         ("ros1", "/imu/data", None, ["/weather/temperature", "/battery_temp"]),
     ],
 )
@@ -164,6 +165,7 @@ def test_real_files(data, folder):
         pairs = zip(case["flags"][::2], case["flags"][1::2], strict=True)
         seen = Read(data / case["file"], **{names[k]: float(v) if k == "--rate" else v for k, v in pairs})
         assert list(seen.channels) == list(case["std"]), case["file"]
+        assert not {"failed_reads", "torn_reads", "unsigned", "range_changed"} & set(seen.codes), case["file"]
         for name, values in seen.channels.items():
             assert len(values) == case["samples"], case["file"]
             expected = [case["mean"][name], case["std"][name]]
