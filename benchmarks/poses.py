@@ -21,14 +21,15 @@ from benchmarks.rigs.handling import FACES, G, calibrated, handled
 from benchmarks.sensors import run_parts, table
 from calibrate import fit_poses
 from calibrate._corrections.poses.estimator import PoseEstimator
-from calibrate._corrections.poses.guide import PoseGuide
+from calibrate._corrections.poses.guide import MOST_POSES
+from calibrate._corrections.poses.next_pose import best_next
 from calibrate._corrections.poses.rotation import integrate_turns
 from calibrate._corrections.poses.triad import DEVIATIONS
 from firmware_bridge import Block
 from firmware_bridge.inputs import CHANNELS
 from firmware_bridge.simulator import HandledImu
 
-RUNS, GUIDED_RUNS, GOAL = 20, 12, 0.001
+RUNS, GUIDED_RUNS, GOALS = 20, 10, (0.002, 0.001, 0.0005)
 HOLD, CYCLE = 300, 500  # samples
 SENSORS = ("accelerometer", "gyroscope")
 UPPER = np.triu(np.ones((3, 3), bool))
@@ -157,25 +158,26 @@ def accuracy():
 
 
 def poses_needed(seed, obedient):
-    imu, guide, first = HandledImu(seed=seed), PoseGuide(PoseEstimator(G), GOAL), 0
-    poses = 0
-    while True:
-        poses += 1
-        values = imu.read(CYCLE if first else HOLD)
-        prompt = guide.observe(Block(CHANNELS, values, imu.rate_hz, start_s=first / imu.rate_hz))
-        first += len(values)
-        if prompt and prompt.action == "stop":
-            return poses
-        if prompt and prompt.action == "turn" and obedient:
-            imu.aim(prompt.attitude)
+    """For each of GOALS, the poses after which the guide would stop."""
+    imu, estimator, precisions = HandledImu(seed=seed), PoseEstimator(G), [np.inf]
+    while precisions[-1] > min(GOALS) and len(precisions) <= MOST_POSES:
+        first = max((len(precisions) - 2) * CYCLE + HOLD, 0)
+        estimator.add_block(
+            Block(CHANNELS, imu.read(CYCLE if first else HOLD), imu.rate_hz, start_s=first / imu.rate_hz)
+        )
+        solution = estimator.solve()
+        precisions.append(max(triad.precision for triad in solution.triads.values()))
+        if obedient:
+            imu.aim(best_next(solution))
+    return [next((k for k, precision in enumerate(precisions) if precision <= goal), MOST_POSES) for goal in GOALS]
 
 
 def guidance():
     rows = []
     for name, obedient in (("guided", True), ("random", False)):
-        counts = [poses_needed(seed, obedient) for seed in range(GUIDED_RUNS)]
-        rows.append([name, f"{np.mean(counts):.1f}", f"{min(counts)} to {max(counts)}"])
-    table(f"Poses until all is known to ±{GOAL:.1%}", ["turns", "mean", "range"], rows)
+        counts = np.array([poses_needed(seed, obedient) for seed in range(GUIDED_RUNS)]).T
+        rows.append([name, *(f"{one.mean():.1f} ({one.min()} to {one.max()})" for one in counts)])
+    table("Poses until all is known: mean and range", ["attitudes", *(f"±{100 * goal:g}%" for goal in GOALS)], rows)
 
 
 def xsens():

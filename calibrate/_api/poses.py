@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 import firmware_bridge
 from calibrate._api.keywords import Samples, open_samples, title_of
 from calibrate._common import flag_values
-from calibrate._common.errors import UsageError
+from calibrate._common.errors import NothingToCalibrateError, UsageError
 from calibrate._common.keyword_values import parsed
 from calibrate._corrections.combining import (
     CorrectionSources,
@@ -103,7 +103,11 @@ def learn_poses(
     else:
         for block in blocks:
             estimator.add_block(block)
-    found = _with_input(correction_of(estimator, compensated=bool(earlier and earlier.thermal)), blocks.describe())
+    description = blocks.describe()
+    try:
+        found = _with_input(correction_of(estimator, compensated=bool(earlier and earlier.thermal)), description)
+    except NothingToCalibrateError as error:  # a doubt about the input may be the cause
+        raise NothingToCalibrateError("\n".join([str(error), *description.get("warnings", ())])) from None
     return PoseCorrection(**vars(with_poses(earlier, found)))
 
 

@@ -1,6 +1,6 @@
 """Samples in, and at any time the fit of all the poses so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,14 +71,25 @@ class PoseEstimator:
         longest = {rest.pose: rest for rest in sorted(rests, key=lambda rest: rest.duration_s)}
         poses = [longest[pose] for pose in sorted(longest)]
         accelerometer = fit_accelerometer(poses, self.gravity, self._readings["accelerometer"])
-        turns, gyroscope = [], None
-        if rates := [rest.rate.mean for rest in rests if rest.rate]:
-            zero = np.median(rates, axis=0)
-            turns = find_turns(tracks, rests, zero, NUDGE_RAD / accelerometer.units.gain)
-            sound = [turn for turn in turns if not turn.fault]
-            reading = self._readings["gyroscope"]
-            gyroscope = fit_gyroscope(rests, sound, zero, reading, accelerometer, tracks.accelerometer)
+        turns, gyroscope = self._solve_gyro(tracks, rests, accelerometer)
         return PoseSolution(tracks, poses, count_poses(found) - len(poses), accelerometer, turns, gyroscope)
+
+    def _solve_gyro(
+        self, tracks: Tracks, rests: list[Rest], accelerometer: TriadFit
+    ) -> tuple[list[Turn], GyroFit | None]:
+        if not (rates := [rest.rate.mean for rest in rests if rest.rate]):
+            return [], None
+        zero = np.median(rates, axis=0)
+
+        def fit(turns: list[Turn]) -> GyroFit | None:
+            sound = [turn for turn in turns if not turn.fault]
+            return fit_gyroscope(rests, sound, zero, self._readings["gyroscope"], accelerometer, tracks.accelerometer)
+
+        turns = find_turns(tracks, rests, zero, NUDGE_RAD / accelerometer.units.gain)
+        if (gyroscope := fit(turns)) and gyroscope.triad.failed:  # its bias is still known
+            turns = [replace(turn, fault=turn.fault or "unexplained") for turn in turns]
+            gyroscope = fit(turns)
+        return turns, gyroscope
 
 
 def _most_telling(rests: list[Rest]) -> list[Rest]:

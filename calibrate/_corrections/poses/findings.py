@@ -15,12 +15,12 @@ SENSOR_WORDS = {"accelerometer": "accelerometer", "gyroscope": "gyro"}
 TURN_FAULTS = {
     "clipped": ("the gyro reached the end of its range", "Turn more slowly, or choose a wider range."),
     "lost": ("samples were lost", "Check the link, and keep recording through the turns."),
+    "unexplained": ("no matrix makes the gyro agree with the poses", "Check --columns, and the gyro's file."),
     "unrecorded": ("the gyro showed no rotation", "For the gyro's matrix, record the turns as well as the poses."),
 }
 _PROCEDURE = (
     "Hold the sensor still for 3 s in each of 12 or more attitudes: on its six faces, then on edges and corners."
 )
-_MISFIT = 2.0  # times the usual excess
 _FEWEST_SPARE = 2.0  # degrees of freedom, below which the poses hardly check one another
 _WARMING_C = 5.0  # moves a consumer accelerometer's bias by a few mg
 _UNIT_SLIPS = {"deg/s": np.pi / 180, "mdps": np.pi / 180e3, "rad/s": 180 / np.pi}  # by the true unit: the scale seen
@@ -32,17 +32,16 @@ def why_nothing_determined(estimator: PoseEstimator, solution: PoseSolution | No
     if not set(TRIADS["accelerometer"]) <= estimator.channels:
         has = " ".join(sorted(estimator.channels)) or "no samples"
         return f"poses need ax, ay and az together, and the input has {has}: add the accelerometer, or check --columns"
-    if estimator.tracks() is None:
+    if solution is None and estimator.tracks() is None:
         return "the accelerometer has no sample with three finite values, in one file: check the input and --columns"
     if solution is None:
         return f"the sensor was never still for half a second. Check --rate and --columns. {_PROCEDURE}"
-    if solution.accelerometer.determined.any() or (
-        solution.gyroscope and solution.gyroscope.triad.determined[:9].any()
-    ):
+    accelerometer, gyro = solution.accelerometer, solution.gyroscope
+    if not accelerometer.failed and (accelerometer.determined.any() or (gyro and gyro.triad.determined[:9].any())):
         return None
     if len(solution.poses) == 1:
         return f"the sensor stayed in one pose, which cannot tell scale from bias. {_PROCEDURE}"
-    if _misfits(solution.accelerometer):
+    if accelerometer.misfits:
         return (
             f"no bias and matrix make gravity the same in these {len(solution.poses)} poses. Check --columns and "
             "--accel-unit (raw for counts), and that the range was not changed during the recording."
@@ -87,7 +86,7 @@ def _about_triad(sensor: str, triad: TriadFit, solution: PoseSolution) -> Iterat
         if sensor == "gyroscope":
             step = "Record more turns between poses, about all three axes."
         yield _finding("undetermined", "incomplete", reason, step, sensor)
-    if _misfits(triad):
+    if triad.misfits:
         size = (
             f"{np.degrees(triad.fit.excess):.2g}° in a radian" if triad.partner else f"{1e3 * triad.fit.excess:.0f} mg"
         )
@@ -140,10 +139,6 @@ def _about_turns(solution: PoseSolution) -> Iterator[CorrectionFinding]:
     if times_s := [gyro.turns[k].before.end_s for k, kept in zip(gyro.whole, headings, strict=True) if kept]:
         reason = f"Taken to be whole turns about the vertical, to within 1°: {_listed('turn', times_s)}."
         yield _finding("whole_turns", "note", reason, "Start and end such a turn against an edge.", "gyroscope")
-
-
-def _misfits(triad: TriadFit) -> bool:
-    return triad.fit.excess > _MISFIT * triad.conditions.usual_excess
 
 
 def _element_words(chosen: np.ndarray) -> str:

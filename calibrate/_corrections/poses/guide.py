@@ -1,5 +1,6 @@
 """What to tell someone who is holding the sensor, as its samples arrive."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,7 +8,7 @@ from calibrate._corrections.poses.estimator import PoseEstimator, PoseSolution
 from calibrate._corrections.poses.findings import SENSOR_WORDS, TURN_FAULTS
 from calibrate._corrections.poses.next_pose import attitude_words, best_next
 from calibrate._corrections.poses.rests import find_rests
-from calibrate._corrections.poses.triad import DEVIATIONS, TriadFit
+from calibrate._corrections.poses.triad import TriadFit
 from edge_ogmm.kernels import Array
 from firmware_bridge import Block
 
@@ -31,7 +32,7 @@ class PoseGuide:
 
     def __init__(self, estimator: PoseEstimator, until: float = DEFAULT_UNTIL) -> None:
         self._estimator, self._until = estimator, until
-        self._looked_s = self._counted_s = -float("inf")
+        self._looked_s = self._counted_s = -math.inf
         self._action = ""
 
     def observe(self, block: Block) -> Prompt | None:
@@ -61,9 +62,7 @@ class PoseGuide:
     def _after_pose(self, solution: PoseSolution) -> Prompt:
         known = ", ".join(f"{SENSOR_WORDS[name]} {_precision(triad)}" for name, triad in solution.triads.items())
         status = f"Pose {len(solution.poses)}: {known}.{_mishap(solution)}"
-        if all(
-            t.determined[t.free].all() and DEVIATIONS * t.std.max() <= self._until for t in solution.triads.values()
-        ):
+        if all(triad.precision <= self._until for triad in solution.triads.values()):
             return Prompt("stop", f"{status} Done: everything is known to ±{100 * self._until:g}%.")
         if len(solution.poses) >= MOST_POSES:
             return Prompt("stop", f"{status} Stopping: ±{100 * self._until:g}% is out of reach in {MOST_POSES} poses.")
@@ -72,8 +71,8 @@ class PoseGuide:
 
 
 def _precision(triad: TriadFit) -> str:
-    if triad.determined[triad.free].all():
-        return f"±{100 * DEVIATIONS * triad.std.max():.2g}%"
+    if math.isfinite(triad.precision):
+        return f"±{100 * triad.precision:.2g}%"
     return f"{triad.determined.sum()} of {triad.free.sum()} known"
 
 

@@ -27,7 +27,6 @@ _QUIET, _USUAL = 0.1, 0.25  # the quantiles that give the quiet level of the rec
 _SAME_ATTITUDE_G = 0.035  # two degrees
 _BLOCK_S, _MOST_BLOCKS = 0.2, 16  # means over blocks show the noise that a sensor's filter or a hand has correlated
 _FARTHEST_CLOCKS_S = 30.0
-_MOST_CLOCK_PROBES = 2**16
 
 
 @dataclass(frozen=True)
@@ -84,19 +83,15 @@ def usual_density(levels: Iterable[Level]) -> float:
 
 def clock_offset(accelerometer: Track, gyroscope: Track) -> float:
     """The gyro's clock less the accelerometer's: the shift at which the two are agitated together."""
-    window_s = max(_BRIEF_WINDOW_S, _FEWEST_CELLS * max(accelerometer.step_s, gyroscope.step_s))
+    window_s = max(_WINDOW_S, _FEWEST_CELLS * max(accelerometer.step_s, gyroscope.step_s))
     hop_s = window_s / _PROBES_PER_WINDOW
-    times_s = _probes(accelerometer, window_s)
-    force = _agitation(accelerometer, times_s, window_s)
-    # Only the liveliest times count, which keeps the search short however long the rests are.
-    lively = np.sort(np.argsort(force)[-min(_MOST_CLOCK_PROBES, len(force) // 2 + 1) :])
-    places, force = np.round(times_s[lively] / hop_s).astype(int), force[lively]
+    force_times_s, rate_times_s = _probes(accelerometer, window_s), _probes(gyroscope, window_s)
+    force, rate = _agitation(accelerometer, force_times_s, window_s), _agitation(gyroscope, rate_times_s, window_s)
+    force_times_s, force = force_times_s[force > 0], force[force > 0]
     reach = int(_FARTHEST_CLOCKS_S / hop_s)
-    known = np.round(_probes(gyroscope, window_s) / hop_s).astype(int)
-    rate = _agitation(gyroscope, known * hop_s, window_s)
-    shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
-    together = np.array([force @ np.interp(places + shift, known, rate, 0.0, 0.0) for shift in shifts])
-    return float(shifts[together.argmax()] * hop_s) if together.max() > 0 else 0.0
+    shifts_s = np.array(sorted(range(-reach, reach + 1), key=abs)) * hop_s  # of equals, the least wins
+    together = [force @ np.interp(force_times_s + shift_s, rate_times_s, rate, 0.0, 0.0) for shift_s in shifts_s]
+    return float(shifts_s[np.argmax(together)])
 
 
 def _agitation(track: Track, times_s: Array, window_s: float) -> Array:
@@ -127,7 +122,7 @@ def _find(tracks: Tracks, window_s: float) -> list[Rest]:
     quiet = float(np.quantile(shaking[seen], _QUIET))
     gravity = _rough_gravity(force.mean[seen], quiet, tracks.in_counts)
     limit = float(np.clip(_NOISE_FACTOR * quiet, *np.multiply(_HELD_G, gravity)))
-    held = shaking < limit
+    held = shaking <= limit
     turning, usual_rate = _turning(tracks, times_s, window_s, held, seen & ~held)
     if usual_rate:
         held &= turning <= max(_HELD_SHARE * usual_rate, _NOISE_FACTOR * np.quantile(turning[held], _QUIET))
@@ -142,7 +137,7 @@ def _find(tracks: Tracks, window_s: float) -> list[Rest]:
             if level is None:
                 continue
             rate = tracks.gyroscope and _level(tracks.gyroscope, *np.add((start_s, end_s), tracks.gyro_ahead_s))
-            same = bool(rests) and np.linalg.norm(level.mean - rests[-1].force.mean) < _SAME_ATTITUDE_G * gravity
+            same = bool(rests) and np.linalg.norm(level.mean - rests[-1].force.mean) <= _SAME_ATTITUDE_G * gravity
             rests.append(Rest(start_s, end_s, level, rate, count_poses(rests) - int(same)))
     return rests
 

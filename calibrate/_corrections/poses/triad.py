@@ -21,6 +21,7 @@ FAR_SCALE = 0.06  # twice the tolerance, on all axes together: no longer the sen
 # The standard errors are those of the posterior, t-like tails included. At any degrees of freedom, twice that of
 # Student's t covers 95% or a little more.
 DEVIATIONS = 2.0
+_MISFIT, _FAILED = 2.0, 10.0  # times what a sound sensor shows
 _PREDICTABLE = 0.02  # in g or rad; a batch that the others predict worse than this says nothing about them
 
 
@@ -64,6 +65,21 @@ class TriadFit:
     @property
     def determined(self) -> Mask:
         return self.free & (self.std < DETERMINED)
+
+    @property
+    def precision(self) -> float:
+        """Half the widest 95% interval; infinite while an element is not determined."""
+        return DEVIATIONS * float(self.std.max()) if self.determined[self.free].all() else np.inf
+
+    @property
+    def misfits(self) -> bool:
+        return self.fit.excess > _MISFIT * self.conditions.usual_excess
+
+    @property
+    def failed(self) -> bool:
+        """Whether the fit is so poor, or poor and so strange, that no element of it can be believed."""
+        strange = abs(self.elements - np.r_[self.axes.ravel(), np.zeros(3)]) > _FAILED * TOLERANCE
+        return self.fit.excess > _FAILED * self.conditions.usual_excess or (self.misfits and bool(strange.any()))
 
     @property
     def common_scale(self) -> float:

@@ -10,7 +10,7 @@ from calibrate._corrections.poses.rests import Rest, Tracks
 from calibrate._corrections.poses.track import means_of
 from edge_ogmm.kernels import Array, Records
 
-TurnFault = Literal["clipped", "lost", "unrecorded"]
+TurnFault = Literal["clipped", "lost", "unrecorded", "unexplained"]
 
 _END_S = 1.0  # of a rest, that marks a turn's end: over longer, the gyro's noise grows more than the other's falls
 _BRIDGED_S = 0.035  # a hand's rate changes little in this time, so a loss as short is filled in

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.rigs.handling import FACES, G, calibrated, codes, handled
 from calibrate import NothingToCalibrateError
 from calibrate._corrections.poses.gravity import local_gravity
+from firmware_bridge import Block
 from firmware_bridge.inputs import CHANNELS
 
 SENSORS = ("accelerometer", "gyroscope")
@@ -156,11 +157,19 @@ def test_a_held_out_error_is_that_of_a_fit_without_the_pose():
     assert error["error"]["held_out"] == pytest.approx(missed, abs=2e-4)  # a quarter of a pose's noise
 
 
-def test_a_dead_axis_is_never_passed_as_calibrated():
+@pytest.mark.parametrize("fault", ["a dead axis", "another recording's"])
+def test_a_gyro_that_does_not_fit_keeps_its_nominal_matrix(fault):
     recording = handled(12, 16)
-    recording.values[:, 1] = 0.0
+    recording.values[:, :3] = recording.values[:, :3] * [1, 0, 1] if "dead" in fault else handled(13, 16).values[:, :3]
     result = calibrated(recording.block())
-    assert result.gyroscope.matrix_std[1][1] is None and "misfit" in codes(result)
+    assert np.allclose(result.gyroscope.matrix, np.eye(3)) and result.gyroscope.matrix_std == ((None,) * 3,) * 3
+    assert "turn_unexplained" in codes(result)
+
+
+def _counts_taken_for_si():
+    recording = handled(0)
+    recording.values = recording.values * 400 + 32768
+    return recording.block(ACCELEROMETER)
 
 
 def _never_still():
@@ -184,6 +193,8 @@ def _no_sphere():
         (lambda: handled(0, 3).block(GYRO), "need ax, ay and az"),
         (lambda: handled(0, 3).block(rows=slice(3)), "never still"),
         (_never_still, "never still"),
+        (_counts_taken_for_si, "no bias and matrix"),
+        (lambda: Block(CHANNELS, np.zeros((500, 6)), 100.0), "one pose"),
         (_no_sphere, "no bias and matrix"),
     ],
 )
