@@ -136,7 +136,8 @@ def _find(tracks: Tracks, window_s: float) -> list[Rest]:
             level = _level(tracks.accelerometer, start_s, end_s)
             if level is None:
                 continue
-            rate = tracks.gyroscope and _level(tracks.gyroscope, *np.add((start_s, end_s), tracks.gyro_ahead_s))
+            gyro, ahead_s = tracks.gyroscope, tracks.gyro_ahead_s
+            rate = _level(gyro, start_s + ahead_s, end_s + ahead_s) if gyro else None
             same = bool(rests) and np.linalg.norm(level.mean - rests[-1].force.mean) <= _SAME_ATTITUDE_G * gravity
             rests.append(Rest(start_s, end_s, level, rate, count_poses(rests) - int(same)))
     return rests
