@@ -1,6 +1,6 @@
-"""For `.ci/arm quick`: `edge-ogmm compile` as aarch64, but for the slow part, which Numba does on the host.
+"""For `.ci/arm quick`: `edge-ogmm compile` as aarch64, but with Numba and LLVM run on the host, twenty times faster.
 
-That part gives LLVM code for no processor in particular, and both architectures lay out 64-bit data alike.
+Numba's LLVM code is for no processor in particular, and both architectures lay out 64-bit data alike.
 """
 
 import os
@@ -9,15 +9,14 @@ import re
 import subprocess
 import sys
 
+from llvmlite import binding
+
+from calibrate._cli.compile import PACKAGES
 from calibrate._cli.main import main
 from edge_ogmm.kernels import build
 
-_ON_THE_HOST = """
-import pickle, sys
-from edge_ogmm.kernels import build
-pickle.dump(build._translate(sys.argv[1:], tune=False), sys.stdout.buffer)
-"""
-# The one thing in it that only x86 has: taking a reference away, and telling whether it was the last.
+TRIPLE = "aarch64-unknown-linux-gnu"
+# The one thing in that code that only x86 has: taking a reference away, and telling whether it was the last.
 _RELEASE = """define i8 @release(ptr %count, i64 %step, i32 %condition) {
   %before = atomicrmw sub ptr %count, i64 %step monotonic
   %last = icmp eq i64 %before, %step
@@ -32,21 +31,24 @@ def host_environment():
     return {name: value for name, value in os.environ.items() if name not in emulated}
 
 
-def translate_on_the_host(packages, tune):
-    from llvmlite import binding
-
-    command = [os.environ["HOST_PYTHON"], "-c", _ON_THE_HOST, *packages]
-    translation = pickle.loads(subprocess.check_output(command, env=host_environment()))
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    triple = binding.get_process_triple()
-    layout = binding.Target.from_triple(triple).create_target_machine().target_data
+def on_the_host():
+    translation = build._translate(PACKAGES, tune=False)
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    layout = binding.Target.from_triple(TRIPLE).create_target_machine().target_data
     code = re.sub(r"^target (triple|datalayout) = .*$", "", translation.code, flags=re.MULTILINE)
     code = re.sub(r"^declare .*@llvm\.x86\.atomic\.sub\.cc\.i64.*$", _RELEASE, code, flags=re.MULTILINE)
     code = code.replace("@llvm.x86.atomic.sub.cc.i64", "@release")
-    return translation._replace(code=f'target triple = "{triple}"\ntarget datalayout = "{layout}"\n{code}')
+    code = f'target triple = "{TRIPLE}"\ntarget datalayout = "{layout}"\n{code}'
+    pickle.dump((translation, build._machine_code(code, "entry_plain", "generic", "")), sys.stdout.buffer)
+
+
+def on_arm():
+    command = [os.environ["HOST_PYTHON"], "-m", __spec__.name, "host"]
+    translation, machine_code = pickle.loads(subprocess.check_output(command, env=host_environment()))
+    build._translate, build._machine_code = lambda *_: translation, lambda *_: machine_code
+    return main(["compile"])
 
 
 if __name__ == "__main__":
-    build._translate = translate_on_the_host
-    sys.exit(main(["compile"]))
+    sys.exit(on_the_host() if sys.argv[1:] else on_arm())
