@@ -39,6 +39,8 @@ def show(document: dict[str, Any]) -> None:
 
 def _facts(document: dict[str, Any]) -> Iterable[tuple[str, str]]:
     yield "Input", document.get("port") or ", ".join(document["files"])
+    if members := document.get("members"):
+        yield "Members", ", ".join(members)
     yield "Format", document["format"]
     for stream in document["streams"]:
         if len(document["streams"]) > 1:
