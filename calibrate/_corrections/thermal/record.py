@@ -1,51 +1,18 @@
-"""One stream's recent past as a bounded table of means. Cells of a few seconds are kept or cut, and add up to rows."""
+"""One stream's recent past as a bounded table of sums, whose rows widen as it fills."""
 
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrate._corrections.thermal.cells import AXIS, CELL_S, CURSOR, DEGREES, FREEDOM, LOUD, OFF_THE_EDGE_S, OUTAGES, READING_TIMES, READINGS, SAMPLES, SQUARES, TIMES, VALUES, gather
 from edge_ogmm import codec
-from edge_ogmm.kernels import Array, Records, record_type, strict_loop
+from edge_ogmm.kernels import Array
 
-CELL_S = 4.0  # a knock costs one or two, and a 1 Hz log still has a spread within each
 _ENOUGH_ROWS = 512  # to draw any sweep; at this many they are merged in pairs, until they are as wide as may be
 _MOST_CELLS = 16  # in a row: 64 s still follows the cycle of an air conditioner
 _MOST_ROWS = 1536  # 27 hours of the widest: a day and a night
-COLDEST_C, HOTTEST_C = -70.0, 180.0  # beyond any IMU's rating, so a reading outside is an error code
-
-# A row is a vector of sums, so that rows merge by addition. From VALUES on there is one for each channel.
-# SQUARES is of all channels' deviations from a line in each cell, and FREEDOM counts them.
-SAMPLES, TIMES, READINGS, READING_TIMES, DEGREES, OUTAGES, SQUARES, FREEDOM, VALUES = range(9)
-
-_LOUD = 16.0  # times the usual variance: noise gets there in fewer than one cell in 10⁴, even with three samples
 _LEAST_FREEDOM = 2  # a variance from less is too often next to nothing
-_FORGETTING = 1 / 16  # the usual variance follows about a minute
-_GROWING_USED = 1.002  # at each loud cell: five times the noise is usual after 15 minutes, and motion not for hours
-# A reading further than this from the one before is a fault of the bus. If it lasts, another recording has begun.
-LEAP_C, _FASTEST_C_PER_S = 5.0, 0.5
-_OFF_THE_EDGE_S = 3.1e-4  # no round rate puts a sample on a cell's edge, where rounding would choose its cell
-
-_CURSOR = record_type(
-    cell=np.int64,  # the open one, counted from time zero
-    cells_a_row=np.int64,
-    rows=np.int64,
-    clipped=np.int64,  # samples, in the open cell
-    cut=np.int64,  # samples, ever
-    now_s=np.float64,
-    degrees=np.float64,  # the thermometer's latest reading; NaN before the first
-    read_s=np.float64,
-    leapt_s=np.float64,  # since when its readings have been doubted; infinite if they are not
-    resolution_c=np.float64,  # its smallest change; infinite before the first
-)
-_AXIS = record_type(
-    first=np.float64,  # of the open cell; deviations from it keep their digits beside gravity
-    squares=np.float64,
-    moment=np.float64,  # the sum of each deviation times its sample's number
-    last=np.float64,
-    resolution=np.float64,
-    usual=np.float64,  # variance within a cell; negative before the first
-)
 
 
 class ThermalRecord:
@@ -53,8 +20,8 @@ class ThermalRecord:
 
     def __init__(self, channels: tuple[str, ...], raw: tuple[str, ...]) -> None:
         self.channels, self.raw = channels, raw
-        self._cursor = np.array([(0, 1, 0, 0, 0, 0.0, np.nan, 0.0, np.inf, np.inf)], _CURSOR)
-        self._axes = np.array([(0.0, 0.0, 0.0, np.nan, np.inf, -1.0)] * len(channels), _AXIS)
+        self._cursor = np.array([(0, 1, 0, 0, 0, 0.0, np.nan, 0.0, np.inf, np.inf)], CURSOR)
+        self._axes = np.array([(0.0, 0.0, 0.0, np.nan, np.inf, -1.0)] * len(channels), AXIS)
         self._cell = np.zeros(VALUES + len(channels))
         self._table = np.zeros((_MOST_ROWS, len(self._cell)))
 
@@ -104,7 +71,7 @@ class ThermalRecord:
         if not (measured := self.rows[:, FREEDOM] >= _LEAST_FREEDOM).any():
             return ~measured
         usual = np.maximum(np.quantile(variances[measured], 0.25), self.resolutions @ self.resolutions / 12)
-        return ~measured | (variances <= _LOUD * usual)
+        return ~measured | (variances <= LOUD * usual)
 
     def absorb(self, times_s: Array, values: Array, degrees: Array, clipped: NDArray[np.bool_]) -> int:
         """Add samples, and return how many. Fewer than all means that the table is full, and must be cleared."""
@@ -112,7 +79,7 @@ class ThermalRecord:
         while True:
             widest = self._cursor["cells_a_row"][0] == _MOST_CELLS
             table = self._table if widest else self._table[:_ENOUGH_ROWS]
-            done = _gather(times_s, values, degrees, clipped, done, self._cursor, self._axes, self._cell, table)
+            done = gather(times_s, values, degrees, clipped, done, self._cursor, self._axes, self._cell, table)
             if done == len(times_s) or widest:
                 return done
             self._coarsen()
@@ -126,7 +93,7 @@ class ThermalRecord:
 
     def _coarsen(self) -> None:
         self._cursor["cells_a_row"] *= 2
-        places = _place(self.rows[:, TIMES] / self.rows[:, SAMPLES], self.row_s)
+        places = (self.rows[:, TIMES] / self.rows[:, SAMPLES] + OFF_THE_EDGE_S) // self.row_s
         merged = np.add.reduceat(self.rows, np.flatnonzero(np.diff(places, prepend=-np.inf)))
         self.clear()
         self._table[: len(merged)] = merged
@@ -155,108 +122,3 @@ class ThermalRecord:
         return self
 
 
-def _place(times_s: Array, width_s: float) -> Array:
-    return np.floor((times_s + _OFF_THE_EDGE_S) / width_s)
-
-
-@strict_loop
-def _gather(
-    times_s: Array,
-    values: Array,
-    degrees: Array,
-    clipped: NDArray[np.bool_],
-    start: int,
-    cursors: Records,
-    axes: Records,
-    cell: Array,
-    table: Array,
-) -> int:
-    """Take the samples from `start` on, until the table is full. Returns the first that was not taken."""
-    cursor = cursors[0]
-    for i in range(start, len(times_s)):
-        time_s = max(times_s[i], cursor.now_s)
-        index = int((time_s + _OFF_THE_EDGE_S) / CELL_S)
-        if index != cursor.cell:
-            if cell[SAMPLES] and not _close(cursors, axes, cell, table):
-                return i
-            cursor.cell = index
-        cursor.now_s = time_s
-        _read_thermometer(time_s, degrees[i], cursors, cell)
-        size = 0.0
-        for c in range(len(axes)):
-            size += abs(values[i, c])
-        if not size < 1e15:  # also NaN
-            cursor.cut += 1
-            continue
-        for c in range(len(axes)):
-            axis, value = axes[c], values[i, c]
-            if not cell[SAMPLES]:
-                axis.first, axis.squares, axis.moment = value, 0.0, 0.0
-            axis.squares += (value - axis.first) ** 2
-            axis.moment += (value - axis.first) * cell[SAMPLES]
-            if 0.0 < abs(value - axis.last) < axis.resolution:
-                axis.resolution = abs(value - axis.last)
-            axis.last = value
-            cell[VALUES + c] += value
-        cell[SAMPLES] += 1.0
-        cell[TIMES] += time_s
-        cursor.clipped += clipped[i]
-    return len(times_s)
-
-
-@strict_loop
-def _read_thermometer(time_s: float, degrees: float, cursors: Records, cell: Array) -> None:
-    cursor = cursors[0]
-    change = abs(degrees - cursor.degrees)
-    if not COLDEST_C < degrees < HOTTEST_C:
-        return
-    if change > LEAP_C + _FASTEST_C_PER_S * (min(time_s, cursor.leapt_s) - cursor.read_s):
-        cursor.leapt_s = min(time_s, cursor.leapt_s)
-        if time_s - cursor.leapt_s < CELL_S:
-            return
-        cell[OUTAGES] = 1.0
-    elif 0.0 < change < cursor.resolution_c:
-        cursor.resolution_c = change
-    cursor.degrees, cursor.read_s, cursor.leapt_s = degrees, time_s, np.inf
-    cell[READINGS] += 1.0
-    cell[READING_TIMES] += time_s
-    cell[DEGREES] += degrees
-
-
-@strict_loop
-def _close(cursors: Records, axes: Records, cell: Array, table: Array) -> bool:
-    """Add the open cell to its row, or cut it if it shook. False, with nothing changed, if there is no room."""
-    cursor, count = cursors[0], cell[SAMPLES]
-    last = table[max(cursor.rows - 1, 0)]
-    place = cursor.cell // cursor.cells_a_row
-    opens = (
-        not cursor.rows or place > int((last[TIMES] / last[SAMPLES] + _OFF_THE_EDGE_S) / CELL_S) // cursor.cells_a_row
-    )
-    if opens and cursor.rows == len(table):
-        return False
-    quiet = not cursor.clipped
-    for c in range(len(axes) if count > 2 else 0):
-        axis = axes[c]
-        total = cell[VALUES + c] - count * axis.first
-        ramp = 12 * (axis.moment - total * (count - 1) / 2) ** 2 / (count**3 - count)  # which a quick sweep gives too
-        variance = max(axis.squares - total**2 / count - ramp, 0.0) / (count - 2)
-        cell[SQUARES] += variance * (count - 2)
-        limit = _LOUD * max(axis.usual, axis.resolution**2 / 12)
-        if axis.usual < 0:
-            axis.usual = variance
-        elif variance > limit:
-            axis.usual, quiet = limit / _LOUD * _GROWING_USED, False
-        else:
-            axis.usual += _FORGETTING * (variance - axis.usual)
-    cell[FREEDOM] = max(count - 2, 0.0)
-    if quiet:
-        cursor.rows += opens
-        for k in range(len(cell)):
-            table[cursor.rows - 1, k] += cell[k]
-    else:
-        cursor.cut += int(count)
-    for k in range(len(cell)):
-        if quiet or k != OUTAGES:  # an outage waits for the next cell that is kept
-            cell[k] = 0.0
-    cursor.clipped = 0
-    return True

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from calibrate._corrections.thermal.record import CELL_S, COLDEST_C, HOTTEST_C
+from calibrate._corrections.thermal.cells import CELL_S, COLDEST_C, HOTTEST_C
 from calibrate._corrections.thermal.series import RowSeries
 from edge_ogmm import HaarMODWT, codec
 from edge_ogmm.kernels import Array

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrate._corrections.thermal.record import LEAP_C, ThermalRecord
+from calibrate._corrections.thermal.cells import LEAP_C
+from calibrate._corrections.thermal.record import ThermalRecord
 from calibrate._corrections.thermal.smoothing import NEIGHBOURS, running_median
 from edge_ogmm.kernels import Array
 

@@ -5,19 +5,20 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from calibrate._corrections.thermal import record, wander
+from calibrate._corrections.thermal.cells import CELL_S
 from calibrate._corrections.thermal.lag import LAGS_S, best_lag, lagged
 
 
 def naive_rows(times_s, values, degrees, clipped):
     """The cells that are neither clipped nor loud, but for the last, which is still open."""
     rows, usual = [], None
-    for cell in np.unique(times_s // record.CELL_S)[:-1]:
-        t, y, c = (one[times_s // record.CELL_S == cell] for one in (times_s, values, degrees))
+    for cell in np.unique(times_s // CELL_S)[:-1]:
+        t, y, c = (one[times_s // CELL_S == cell] for one in (times_s, values, degrees))
         line = np.vander(np.arange(len(t)), 2)
         variance = np.linalg.lstsq(line, y, rcond=None)[1] / (len(t) - 2)
         loud = np.zeros(len(variance), bool) if usual is None else variance > 16 * usual
         usual = variance if usual is None else np.where(loud, 1.002 * usual, usual + (variance - usual) / 16)
-        if not (loud.any() or clipped[times_s // record.CELL_S == cell].any()):
+        if not (loud.any() or clipped[times_s // CELL_S == cell].any()):
             read = np.isfinite(c)
             thermometer = [read.sum(), t[read].sum(), c[read].sum()]
             rows.append([len(t), t.sum(), *thermometer, 0, variance.sum() * (len(t) - 2), len(t) - 2, *y.sum(axis=0)])
