@@ -31,8 +31,8 @@ _LEAST_CHANGE_C = 0.25  # within one record, for it to say anything about a slop
 class ThermalLearner:
     """Each axis's offset against temperature, from a sensor at rest, in bounded memory.
 
-    Up to 27 hours are kept as means. When that record is full it becomes one batch of each axis's OGMM, and
-    is cleared. Any split of the samples gives the same result, and asking for one changes nothing.
+    Up to 27 hours are kept as means. When that record is full it becomes one batch of each axis's OGMM, and is cleared.
+    Any split of the samples gives the same result, and asking for one changes nothing.
     """
 
     def __init__(self) -> None:
@@ -55,9 +55,11 @@ class ThermalLearner:
             np.zeros(count, bool) if block.clipped is None else np.array(block.clipped, bool),
         ]
         while (done := record.absorb(*arrays)) < len(arrays[0]):
-            self._fold(self._axes)
-            for full in self._records:
-                full.clear()
+            # Streams that borrow its thermometer would be left without one.
+            ending = [one for one in self._records if record in (one, self._thermometer(one))]
+            self._fold(ending, self._axes)
+            for one in ending:
+                one.clear()
             arrays = [array[done:] for array in arrays]
 
     def outage(self, seconds: float) -> None:
@@ -77,7 +79,7 @@ class ThermalLearner:
         if not thermometers:
             raise NothingToCalibrateError(findings.NO_THERMOMETER if self._records else findings.NO_SAMPLES)
         axes = copy.deepcopy(self._axes)
-        self._fold(axes)
+        self._fold(self._records, axes)
         needed_c = max(_LEAST_RANGE_C, _LEAST_STEPS * max(record.resolution_c for record in thermometers))
         swept = {name: axes[name] for name in CHANNELS if name in axes and axes[name].tally.swept_c >= needed_c}
         if not swept:
@@ -133,11 +135,14 @@ class ThermalLearner:
         self._records.append(ThermalRecord(block.channels, block.raw_channels))
         return self._records[-1]
 
-    def _fold(self, axes: dict[str, AxisEvidence]) -> None:
-        """Add the records to `axes`."""
-        for record in self._records:
-            thermometer = next((one for one in (record, *self._records) if one.has_thermometer), record)
-            if series := series_of(record, thermometer):
+    def _thermometer(self, record: ThermalRecord) -> ThermalRecord:
+        """Its own, or else another stream's."""
+        return next((one for one in (record, *self._records) if one.has_thermometer), record)
+
+    def _fold(self, records: Sequence[ThermalRecord], axes: dict[str, AxisEvidence]) -> None:
+        """Add what the records hold to `axes`."""
+        for record in records:
+            if series := series_of(record, self._thermometer(record)):
                 for names in _moving_together(record.channels):
                     _learn(series.of([record.channels.index(name) for name in names]), names, axes)
 
@@ -179,9 +184,9 @@ def _reference(ranges_c: Sequence[tuple[float, float]]) -> float:
     low, high = max(low for low, _ in ranges_c), min(high for _, high in ranges_c)
     if low > high:
         low, high = max(ranges_c, key=np.ptp)
-    return (
-        _USUAL_REFERENCE_C if low <= _USUAL_REFERENCE_C <= high else float(np.clip(round((low + high) / 2), low, high))
-    )
+    if low <= _USUAL_REFERENCE_C <= high:
+        return _USUAL_REFERENCE_C
+    return float(np.clip(round((low + high) / 2), low, high))
 
 
 def warm_up() -> None:
@@ -189,5 +194,5 @@ def warm_up() -> None:
     learner, times_s = ThermalLearner(), np.arange(600.0)
     values = np.random.default_rng(0).normal(times_s / 100)[:, None]
     learner.add_block(Block(("gx",), values, 1.0, times_s, times_s / 20))
-    learner._fold(learner._axes)
+    learner._fold(learner._records, learner._axes)  # so that the result makes a second batch
     learner.result()

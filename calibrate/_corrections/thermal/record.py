@@ -5,7 +5,23 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrate._corrections.thermal.cells import AXIS, CELL_S, CURSOR, DEGREES, FREEDOM, LOUD, OFF_THE_EDGE_S, OUTAGES, READING_TIMES, READINGS, SAMPLES, SQUARES, TIMES, VALUES, gather
+from calibrate._corrections.thermal.cells import (
+    AXIS,
+    CELL_S,
+    CURSOR,
+    DEGREES,
+    FREEDOM,
+    LOUD,
+    OFF_THE_EDGE_S,
+    OUTAGES,
+    READING_TIMES,
+    READINGS,
+    SAMPLES,
+    SQUARES,
+    TIMES,
+    VALUES,
+    gather,
+)
 from edge_ogmm import codec
 from edge_ogmm.kernels import Array
 
@@ -40,7 +56,7 @@ class ThermalRecord:
 
     @property
     def samples_cut(self) -> int:
-        return int(self._cursor["cut"][0])
+        return int(self._cursor["cut"][0] + self.rows[~self.quiet_rows(), SAMPLES].sum())
 
     @property
     def resolution_c(self) -> float:
@@ -88,16 +104,17 @@ class ThermalRecord:
         self._cell[OUTAGES] = 1.0
 
     def clear(self) -> None:
-        self._table[:] = 0.0
-        self._cursor["rows"] = 0
+        self._cursor["cut"] = self.samples_cut
+        self._hold(self.rows[:0])
+
+    def _hold(self, rows: Array) -> None:
+        self._table[: len(rows)], self._table[len(rows) :] = rows, 0.0
+        self._cursor["rows"] = len(rows)
 
     def _coarsen(self) -> None:
         self._cursor["cells_a_row"] *= 2
         places = (self.rows[:, TIMES] / self.rows[:, SAMPLES] + OFF_THE_EDGE_S) // self.row_s
-        merged = np.add.reduceat(self.rows, np.flatnonzero(np.diff(places, prepend=-np.inf)))
-        self.clear()
-        self._table[: len(merged)] = merged
-        self._cursor["rows"] = len(merged)
+        self._hold(np.add.reduceat(self.rows, np.flatnonzero(np.diff(places, prepend=-np.inf))))
 
     def state(self) -> dict[str, Any]:
         parts = {"cursor": codec.by_name(self._cursor), "axes": codec.by_name(self._axes)}
@@ -110,7 +127,7 @@ class ThermalRecord:
         codec.fill_records(self._axes, state["axes"])
         self._cell[:] = codec.shaped(state["cell"], len(self._cell))
         rows = codec.shaped(state["rows"], int(self._cursor["rows"][0]), len(self._cell))
-        self._table[: len(rows)] = rows
+        self._hold(rows)
         if not (
             self._cursor["cells_a_row"][0] in 2 ** np.arange(_MOST_CELLS.bit_length())
             and (len(rows) <= _ENOUGH_ROWS or self.row_s == _MOST_CELLS * CELL_S)
@@ -120,5 +137,3 @@ class ThermalRecord:
         ):
             raise ValueError("the record of temperatures is impossible")
         return self
-
-

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibrate._corrections.thermal.lag import lagged
 from calibrate._corrections.thermal.cells import LEAP_C, OUTAGES, SAMPLES, TIMES, VALUES
+from calibrate._corrections.thermal.lag import lagged
 from calibrate._corrections.thermal.record import ThermalRecord
 from calibrate._corrections.thermal.smoothing import smoothed
 from calibrate._corrections.thermal.thermometer import Mask, temperatures_at

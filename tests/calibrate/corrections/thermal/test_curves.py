@@ -1,7 +1,5 @@
 """What the curves say about simulated sweeps and real ones."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -144,6 +142,11 @@ def test_a_poor_thermometer_is_enough(thermometer):
     assert result.thermal.channels["gx"].range_c[1] < 45
 
 
+def test_motion_from_the_start_is_counted_as_cut():
+    shaking = np.random.default_rng(1).normal(0, 0.05, (len(TIMES_S), 1)) * (TIMES_S < 200)[:, None]
+    assert fitted(readings() + shaking).details["thermal"]["samples_cut"] == pytest.approx(800, abs=64)
+
+
 def test_sweeps_that_follow_each_other_have_their_own_constants():
     degrees = 45 - 35 * np.exp(-(TIMES_S % 1800) / 600)
     result = fitted(readings(degrees) + 0.01 * (TIMES_S >= 1800)[:, None], degrees)
@@ -197,4 +200,4 @@ def test_one_real_day_corrects_another(data):
 def test_a_real_chamber_sweep_repeats_on_some_axes(data):
     found = calibrate.fit_thermal(data / "thermal/chamber_sweep.tsv.gz", gyro_unit="rad/s", rate=1.98)
     assert [name for name, axis in found.thermal.channels.items() if not axis.repeatable] == ["gx", "gz"]
-    assert dataclasses.astuple(found.findings[0])[-1] == ("gx", "gz")
+    assert [finding.channels for finding in found.findings] == [("gx", "gz")]

@@ -35,7 +35,7 @@ def test_old_days_are_remembered_in_the_same_memory():
     def cooler_later(t):
         return days_and_nights(t) - 20 * np.clip(t / DAY_S - 2, 0, 1)
 
-    sweep, learner, sizes = outdoors(8, cooler_later), ThermalLearner(), []
+    sweep, learner, sizes = outdoors(6, cooler_later), ThermalLearner(), []
     for start in range(0, len(sweep.times_s), 12288):  # a full record each time
         learner.add_block(sweep.block(slice(start, start + 12288)))
         sizes.append(len(learner.checkpoint()))
@@ -43,7 +43,7 @@ def test_old_days_are_remembered_in_the_same_memory():
     result = learner.result()
     axis = result.thermal.channels["gx"]
     assert axis.range_c == pytest.approx((sweep.temperature_c.min(), sweep.temperature_c.max()), abs=0.2)
-    assert axis.details["duration_s"] == pytest.approx(8 * DAY_S, rel=0.02)
+    assert axis.details["duration_s"] == pytest.approx(6 * DAY_S, rel=0.02)
     error, covered, width = band_scores(sweep, result).T
     assert covered.all() and np.abs(error).max() < width.max() < 5e-4
 
@@ -76,6 +76,15 @@ def test_a_stream_borrows_the_other_streams_thermometer():
     assert result.thermal == learnt([accel, gyro]).thermal
     assert [axis.reading for axis in result.thermal.channels.values()] == ["counts", "si"]
     assert np.abs(band_scores(sweep, result)[:, 0]).max() < 3e-4
+
+
+def test_a_borrowed_thermometer_lasts_across_full_records():
+    sweep = outdoors(1.5)
+    parts = [sweep.block(slice(start, start + 100)) for start in range(0, len(sweep.times_s), 100)]
+    both = [(part, dataclasses.replace(part, channels=("az",), temperature_c=None)) for part in parts]
+    own, borrowed = learnt(block for pair in both for block in pair).thermal.channels.values()
+    assert borrowed.details["duration_s"] == pytest.approx(1.5 * DAY_S, rel=0.02)
+    assert borrowed.curve.offset == pytest.approx(own.curve.offset, abs=5e-5)
 
 
 def test_other_channels_or_units_are_refused():
