@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rich.console import RenderableType
-from rich.table import Column, Table
+from rich.text import Text
 
 from calibrate._common import numerals
 from calibrate._noise.result import ChannelResult, NoiseResult
@@ -47,7 +47,7 @@ def one_screen(result: NoiseResult) -> RenderableType:
         below = _fitting(wrapped(lesser), room - sum(map(len, above))) if len(above) == len(urgent) else []
         headline = text(f"{verdict.headline}.", f"bold {STATUS_STYLES[verdict.status]}")
         yield [headline, *(line for lines in above for line in lines)]
-        yield [*map(text, recording), *([_table(sensors, text)] if sensors else [])]
+        yield [*map(text, recording), *(_table(sensors, text) if sensors else ())]
         last = _last_line(len(urgent) - len(above), len(lesser) - len(below))
         style = "dim" if len(above) == len(urgent) else STATUS_STYLES["caution"]
         yield [*(line for lines in below for line in lines), text(last, style)]
@@ -78,20 +78,24 @@ def _last_line(cautions: int, notes: int) -> str:
     return f"--verbose shows {phrases.listed([*counts, 'intervals', 'models', 'events'])}."
 
 
-def _table(sensors: Mapping[str, Mapping[str, ChannelResult]], text: MakeText) -> Table:
+def _table(sensors: Mapping[str, Mapping[str, ChannelResult]], text: MakeText) -> Iterator[Text]:
+    """The columns close up rather than fold, which would cost lines."""
     drifts = (channel.drift for axes in sensors.values() for channel in axes.values() if channel.drift)
-    drift = next((f"drift in {numerals.duration(one.horizon_s)}" for one in drifts), "drift")
-    table = Table.grid(*(Column(overflow="fold") for _ in range(6)), padding=(0, 2, 0, 0))
-    table.add_row("", *(text(header, "bold") for header in (*units.NOISE_TERMS.values(), drift)))
+    horizon = next((f" in {numerals.duration(one.horizon_s)}" for one in drifts), "")
+    rows = [[text(header, "bold") for header in ("", *units.NOISE_TERMS.values(), "drift", "")]]
     for axes in sensors.values():
-        channel_unit = next(iter(axes.values())).unit
-        labels = [units.unit_of(channel_unit, term).si for term in units.NOISE_TERMS]
-        drift_unit = units.unit_of(channel_unit, "drift")
-        table.add_row("", *(text(label, "cyan") for label in (*labels, drift_unit.datasheet or drift_unit.si)))
+        *terms, drift = (units.unit_of(next(iter(axes.values())).unit, term) for term in (*units.NOISE_TERMS, "drift"))
+        labels = ("", *(unit.si for unit in terms), f"{drift.datasheet or drift.si}{horizon}", "")
+        rows.append([text(label, "cyan") for label in labels])
         for name, channel in axes.items():
             status, word = standing(channel)
-            table.add_row(name, *map(text, _cells(channel)), text(word, STATUS_STYLES[status]))
-    return table
+            rows.append([*map(text, (name, *_cells(channel))), text(word, STATUS_STYLES[status])])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else 1
+    for row in rows:
+        line = Text().join(cell + " " * (width + gap - len(cell)) for cell, width in zip(row, widths, strict=True))
+        line.rstrip()
+        yield line
 
 
 def _cells(channel: ChannelResult) -> Iterator[str]:

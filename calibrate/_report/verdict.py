@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calibrate._noise.analysis.readiness import COVERED
 from calibrate._noise.result import GRAVEST_FIRST, ChannelResult, Finding, NoiseResult, Status
@@ -61,11 +61,15 @@ def judge(result: NoiseResult) -> Verdict:
                 unfinished[name] = finding
             elif finding.status != "good":
                 groups.setdefault((finding.status, finding.code, seen[finding.code]), {})[name] = finding
-    doubts, cautions, notes = [], [], []
+    doubts: list[Advice] = []
+    cautions: list[Advice] = []
+    notes: list[Advice] = []
     for (status, code, _), findings in sorted(groups.items(), key=lambda group: GRAVEST_FIRST.index(group[0][0])):
         (notes if status == "note" else cautions if _is_covered(status, code) else doubts).append(_merged(findings))
     if unfinished:
-        notes.append(_slowest(unfinished, lambda name: _wait_s(channels[name])))
+        wait = _slowest(unfinished, lambda name: _wait_s(channels[name]))
+        needless = ("A filter need not wait for that.",) if all(one.ready for one in channels.values()) else ()
+        notes.append(replace(wait, next_steps=wait.next_steps + needless))
     reasons = {finding.reason for channel in channels.values() for finding in _findings(channel)}
     warnings = tuple(text for text in result.warnings if not any(reason in text for reason in reasons))
     return Verdict(*_headline(channels), tuple(doubts), _readiness(channels), tuple(cautions), warnings, tuple(notes))

@@ -106,7 +106,7 @@ def test_wrong_use_gets_one_message(report, tmp_path, words, said):
 
 
 def test_another_horizon_is_judged_anew_and_kept(report):
-    assert "drift in 30 s" in report("state")[1]
+    assert "° in 30 s" in report("state")[1]
     assert report("state", "--horizon", "1h", "--out", "out")[1].startswith("Not ready for a filter yet")
     assert json.loads(report("out", "--json")[1])["channels"]["gx"]["drift"]["horizon_s"] == 3600
 

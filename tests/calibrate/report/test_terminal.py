@@ -68,6 +68,13 @@ def test_a_caution_longer_than_the_screen_is_still_begun():
     assert lines[1].startswith("gx: Fault") and len(lines) <= LINES
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
+def test_the_widest_numbers_do_not_fold(encoding):
+    precise = dict.fromkeys(("noise_density", "bias_instability", "random_walk"), results.noise(1.7e-4, 0.0033))
+    text = printed(result_view(results.result({"gx": results.doubted(results.GRAVITY, **precise)})), encoding)
+    assert any(line.startswith("gx ") and line.endswith("in doubt") for line in text.splitlines())
+
+
 def test_an_estimate_takes_one_line_of_80_columns():
     lines = rows(printed(result_view(results.eventful(), verbose=True)))
     assert "gx 1.700e-04 1.698e-04 to 1.702e-04 0.5844 ±0.14%" in lines

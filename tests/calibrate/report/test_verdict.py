@@ -79,7 +79,7 @@ def test_only_the_longest_wait_is_asked_for():
         return results.channel(verdict=finding, random_walk=results.noise(2e-5, 0.3, seconds))
 
     (advice,) = verdict_of(waiting(40 * 3600, "40 h"), waiting(4 * 86400, "4 days")).notes
-    assert advice.next_steps == ("Record 4 days more.",)
+    assert advice.next_steps == ("Record 4 days more.", "A filter need not wait for that.")
 
 
 def test_a_warning_that_restates_a_finding_is_dropped():
