@@ -165,8 +165,9 @@ class Sensor:
             warnings.append(
                 f"{self.state.overflow_bytes:,} bytes came faster than they could be decoded and were lost."
             )
-        self.state.header = self.source.link.header
-        self.state.describe_input(description | {"port": self.options.port, "warnings": warnings})
+        self.state.describe_input(
+            description | {"port": self.options.port, "warnings": warnings}, self.source.link.header
+        )
 
     def _tell(self) -> None:
         """Bring the health record and the log up to date."""

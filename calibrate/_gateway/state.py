@@ -67,7 +67,7 @@ class SensorState:
         # Numbers were also spent while there was nothing to save, or no room to.
         if folder and (last := health.read(folder)):
             self.sequence = max(self.sequence, last.sequence)
-        self._unsaved = False
+        self._unsaved = self._reader_counts = False  # the latter once a sample of the present reader was taken in
         for path in stored.damaged:
             log.warning("set the damaged file aside as %s", store.set_aside(path))
         if stored.device:
@@ -94,16 +94,20 @@ class SensorState:
             self.thermal.learner.add_block(block)
         stream = block.channels[0]
         self._recorded_s[stream] = self._recorded_s.get(stream, 0.0) + len(block.values) / block.rate_hz
-        self._unsaved = True
+        self._unsaved = self._reader_counts = True
 
     def note_outage(self, seconds: float) -> None:
         self.device.outage(seconds)
         self.account.note_outage()
+        self._reader_counts = False
         if self.thermal:
             self.thermal.learner.outage(seconds)
 
-    def describe_input(self, description: dict[str, Any]) -> None:
-        self.own_input = description
+    def describe_input(self, description: dict[str, Any], header: tuple[str, ...]) -> None:
+        """What a refused sensor says of itself is not kept."""
+        if not self._reader_counts:
+            return
+        self.own_input, self.header = description, header
         described = self._corrector.described(description) if self._corrector else description
         self.device.input = self.account.completed(described, self.watcher.findings, self.device)
 

@@ -217,6 +217,7 @@ def test_wait_refuses_another_sensor_until_the_right_one_is_back(begin, cable):
         cable.send(2000)
         until_state(sensor, state)
         until_samples(sensor, total)
+        assert sensor.state.device.input["streams"][0]["rate_hz"] == pytest.approx(100)
         cable.unplug()
         until_state(sensor, "disconnected")
         cable.plug(rate_hz=300.0 - rate_hz)
