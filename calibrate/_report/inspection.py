@@ -33,8 +33,8 @@ def show(document: dict[str, Any]) -> None:
     console.print(facts, "", table, sep="\n")
     for finding in document["findings"]:
         about = f" ({' '.join(finding['channels'])})" if finding["channels"] else ""
-        label = (f"{finding['status']}{about}: ", _STATUS_STYLES[finding["status"]])
-        console.print(Text.assemble(label, f"{finding['reason']} {finding['next_step']}".strip()))
+        status = (f"{finding['status']}{about}: ", _STATUS_STYLES[finding["status"]])
+        console.print(Text.assemble(status, f"{finding['reason']} {finding['next_step']}".strip()))
 
 
 def _facts(document: dict[str, Any]) -> Iterable[tuple[str, str]]:

@@ -19,7 +19,7 @@ _INDOORS_C = (5, 85)  # a bare T that stays in here is a chip's temperature, and
 def find(names: Sequence[str], understood: Sequence[Name], rows: NDArray[np.float64]) -> dict[str, int]:
     """The column of each of the roles t, nanos, n and temp that the table has."""
     index = _time(names, understood, rows)
-    filled = np.isfinite(rows).any(axis=0)
+    filled = np.count_nonzero(np.isfinite(rows), axis=0) > 0
     if counters := [at for at, name in enumerate(understood) if name.kind == "n" and filled[at]]:
         index["n"] = counters[0]
     # A temperature may come so seldom that the first rows have none.

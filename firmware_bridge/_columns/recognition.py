@@ -19,7 +19,7 @@ def recognise(
     names: Sequence[str], rows: NDArray[np.float64], options: InputOptions, sensor: str | None
 ) -> tuple[dict[str, int], tuple[InputFinding, ...]]:
     """Each role's column, and what to say about the others. The arguments are those of `assign.choose`."""
-    is_text = np.isposinf(rows).all(axis=0)
+    is_text = [np.isposinf(column).all() for column in rows.T]
     rows = np.where(np.isinf(rows), np.nan, rows)
     understood = _on_topic([read_name(name) for name in names], names, options.topic)
     understood = [

@@ -46,6 +46,7 @@ class Rows:
         self._temperature_slot = list(columns.index).index("temp") if "temp" in columns.index else None
         self._has_temperature = False  # from lines of its own
         self._temperatures: dict[int, float] = {}  # by the row that follows
+        self.count = 0
         self.day = Day()  # of the rows to come
         self._days: dict[int, Day] = {}  # by their first row
         self._start_afresh(0)
