@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrate._noise.account import StreamAccount
 from calibrate._noise.analysis.settling import settling_share
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.journal import Journal
-from calibrate._noise.result import Event, EventKind
 from calibrate._noise.screening import cells, staging
 from calibrate._noise.screening.guard import Guard
 from calibrate._noise.screening.priming import PRIMING_CELLS
@@ -29,26 +29,6 @@ _BATCH_S, _BATCH_SAMPLES = 85.0, (CHUNK, 2**19)  # short enough to date a change
 # Smooth movement beyond these deviations in one cell is motion, whatever came before: rad/s and m/s².
 _MOTION = {"g": 0.03, "a": 0.3}
 _FLAT_BELOW_HZ = 7.2  # N is sought below most chips' filters and most vibration, and as far above the flicker as can be
-_SCATTERED_S, _ADJACENT_S = 60.0, 1.0  # how far apart brief events, and lasting ones, may lie and still be merged
-
-# For each cause: its key in `left_out` (None when the samples never arrived), its reason, and how events merge.
-_GAPS = {
-    staging.LOST: (None, "samples were lost", _SCATTERED_S),
-    staging.RESET: (None, "the clock went back, as after a reset", _ADJACENT_S),
-    staging.NOT_FINITE: ("not_finite", "values were missing or not finite", _SCATTERED_S),
-    staging.BAD_STAMP: ("bad_timestamp", None, 0.0),  # a real jump is reported once the next stamp confirms it
-    staging.SKIPPED: ("skipped", "skipped on request", _SCATTERED_S),
-}
-_MOVED, _TILTED, _OUTAGE = "a knock or motion", "the level moved, as after a tilt", "an outage"
-_TURNED = "it was turned to another pose"
-_CUTS = {
-    cells.SPIKE: ("isolated spikes", _SCATTERED_S),
-    cells.KNOCK: (_MOVED, _ADJACENT_S),
-    cells.CLIP: ("clipping", _ADJACENT_S),
-    cells.MOTION: (_MOVED, _ADJACENT_S),
-    cells.FROZEN: ("every value was frozen, or clipped", _ADJACENT_S),
-    cells.STEP: (_MOVED, _ADJACENT_S),
-}
 _NO_STAMPS, _NO_FLAGS = np.empty(0), np.empty(0, np.bool_)
 
 
@@ -58,7 +38,7 @@ class NoiseStream:
     ) -> None:
         """`raw` channels are in counts. The first rate fixes the sizes of cells and batches."""
         self.channels, self.raw, self.rate_hz, self.samples = channels, raw, rate_hz, 0
-        self._first_rate_hz, self._robust, self._journal = rate_hz, settings.robust, journal
+        self._first_rate_hz, self._robust, self._account = rate_hz, settings.robust, StreamAccount(channels, journal)
         cell, batch = _power_of_two(_CELL_S * rate_hz, _CELL_SAMPLES), _power_of_two(_BATCH_S * rate_hz, _BATCH_SAMPLES)
         ceilings = np.array([math.inf if name in raw else _MOTION[name[0]] ** 2 for name in channels])
         self._staging = staging.Staging(len(channels), rate_hz, cell, PRIMING_CELLS, settings.skip_s)
@@ -73,7 +53,6 @@ class NoiseStream:
         self._kept_cells = 0
         self._moved = 0  # bits of the channels whose level is new since the last sample kept
         self._kept_until_s = 0.0
-        self._disturbed = self._missing = self._frozen = 0  # samples in the present regime
         self._temperature_c = [math.inf, -math.inf]
 
     @property
@@ -95,7 +74,7 @@ class NoiseStream:
             taken, gaps = self._staging.admit(part, stamps[done:], clipped[done:])
             self.samples, done = self.samples + taken, done + taken
             for cause, start_s, end_s, count in gaps:
-                self._note_gap(cause, start_s, end_s, int(count))
+                self._account.gap(cause, start_s, end_s, int(count), self.rate_hz)
             self._screen(final=False)
 
     def note_temperature(self, rows: Array, temperature_c: Array) -> None:
@@ -108,8 +87,7 @@ class NoiseStream:
             self._temperature_c = [min(low, float(known.min())), max(high, float(known.max()))]
 
     def outage(self, seconds: float) -> None:
-        event = Event("gap", self.now_s, self.now_s + seconds, self.channels, _OUTAGE, round(seconds * self.rate_hz))
-        self._journal.record(event, _ADJACENT_S)
+        self._account.outage((self.now_s, self.now_s + seconds), round(seconds * self.rate_hz))
         self._staging.interrupt(seconds)
 
     def finish(self) -> RegimeSummary:
@@ -136,17 +114,14 @@ class NoiseStream:
         if not self._kept_until_s and stop - start >= cell:  # the frozen start says nothing of what has come
             self._texture[:] = 0.0
         if (turned := self._turns.end_cut()) and not self._moved:
-            self._journal.record(
-                Event("step", self._kept_until_s, spans.item(start // cell, 0), self._named(turned), _TURNED, 0), 0.0
-            )
+            self._account.step((self._kept_until_s, spans.item(start // cell, 0)), turned, turned=True)
             self._moved = turned
         self._kept_until_s = spans.item((stop - 1) // cell, 1)
         if self._moved:  # not before now, or picking the sensor up at the end would cost its bias
-            self._regimes.interrupt([self.channels.index(name) for name in self._named(self._moved)])
+            self._regimes.interrupt([index for index in range(len(self.channels)) if self._moved >> index & 1])
             self._moved = 0
         if absent:
-            span_s, reason = (spans.item(start // cell, 0), self._kept_until_s), "a channel was absent or stuck"
-            self._journal.record(Event("gap", *span_s, self._named(absent), reason, stop - start), _SCATTERED_S)
+            self._account.absence((spans.item(start // cell, 0), self._kept_until_s), absent, stop - start)
         self._turns.rest(values[:, max(start, stop - cell) : stop])
         while start < stop:
             end = min(stop, start + self._regimes.room)
@@ -162,58 +137,27 @@ class NoiseStream:
             start = end
 
     def _cut(self, first: int, stop: int, verdict: int, bits: int) -> None:
-        staged, names = self._staging, self._named(bits)
+        staged = self._staging
         start_s, end_s = staged.spans.item(first, 0), staged.spans.item(stop - 1, 1)
         count = min(stop * staged.cell, staged.size) - first * staged.cell
-        if verdict == cells.BREAK:
-            self._journal.left_out["beside_outage"] += count
-        else:
-            reason, join_s = _CUTS[verdict]
-            self._journal.record(Event("disturbance", start_s, end_s, names, reason, count), join_s)
-            self._journal.left_out["disturbance"] += count
-            self._disturbed += count * (verdict != cells.FROZEN)
-            self._frozen += count * (verdict == cells.FROZEN and self._kept_until_s > 0)
+        self._account.cut(verdict, (start_s, end_s), bits, count, self._kept_until_s > 0)
         if verdict in (cells.KNOCK, cells.CLIP):
             self._turns.add_cut(staged.values[:, first * staged.cell :][:, :count], self.rate_hz)
         if verdict == cells.FROZEN and not self._kept_until_s:  # if nothing else ever comes, this tells why
             start, absent = first * staged.cell, int(np.bitwise_or.reduce(staged.flags[first:stop]))
             inspect_texture((staged.values, start, start + count, staged.cell), absent, 0, self._sensors, self._texture)
         if verdict == cells.STEP:
-            self._journal.record(Event("step", self._kept_until_s, end_s, names, _TILTED, 0), 0.0)
+            self._account.step((self._kept_until_s, end_s), bits)
         if verdict >= cells.MOTION:
             self._moved |= bits if verdict == cells.STEP else staging.ABSENT
 
-    def _note_gap(self, cause: int, start_s: float, end_s: float, count: int) -> None:
-        key, reason, join_s = _GAPS[cause]
-        if cause == staging.LOST and end_s - start_s > staging.longest_closed_s(1 / self.rate_hz):
-            reason, join_s = _OUTAGE, _ADJACENT_S
-        elif cause != staging.SKIPPED:
-            self._missing += count
-        if reason:
-            self._journal.record(Event("gap", start_s, end_s, self.channels, reason, count), join_s)
-        if key:
-            self._journal.left_out[key] += count
-
     def _note_outcomes(self, outcomes: list[Outcome]) -> None:
         for outcome in outcomes:
-            if outcome.moved:
-                names = self._named(outcome.channels)
-                self._journal.record(Event("step", outcome.start_s, outcome.end_s, names, _TILTED, 0))
-                continue
-            what = "the noise took another shape" if outcome.misfit else "the noise level differed"
-            kind: EventKind = "change" if outcome.ended else "misfit" if outcome.misfit else "disturbance"
-            reason = f"{what} from here on" if outcome.ended else f"{what} for a while"
-            event = Event(kind, outcome.start_s, outcome.end_s, self._named(outcome.channels), reason, outcome.samples)
-            self._journal.record(event, -1.0 if outcome.ended else _ADJACENT_S)
-            self._journal.left_out["odd_batch"] += outcome.samples
+            self._account.outcome(outcome)
             if outcome.ended:
-                self._journal.archive(self._summary(outcome.ended))
-                self._journal.left_out["earlier_regime"] += outcome.ended.samples
+                self._account.end_regime(self._summary(outcome.ended))
                 fade(self._texture)
-                self._disturbed = self._missing = self._frozen = self._kept_cells = 0
-                self._temperature_c = [math.inf, -math.inf]
-            else:
-                self._disturbed += outcome.samples
+                self._kept_cells, self._temperature_c = 0, [math.inf, -math.inf]
 
     def _summary(self, stretch: Stretch) -> RegimeSummary:
         scatter, stretches = stretch.scatter()
@@ -227,9 +171,9 @@ class NoiseStream:
             start_s=stretch.start_s,
             end_s=stretch.end_s,
             used=stretch.samples,
-            disturbed=self._disturbed,
-            missing=self._missing,
-            frozen=self._frozen,
+            disturbed=self._account.disturbed,
+            missing=self._account.missing,
+            frozen=self._account.frozen,
             kept_share=min(stretch.samples / self.rate_hz / stretch.spanned_s, 1.0) if stretch.spanned_s > 0 else 1.0,
             spectra=tuple(SpectrumOutline.from_sums(power, _FLAT_BELOW_HZ / self.rate_hz) for power in stretch.power),
             thermal_shares=self._warmth.explained(),
@@ -242,20 +186,17 @@ class NoiseStream:
             milestones=tuple(one for one in stretch.milestones if one[0] < stretch.end_s),
         )
 
-    def _named(self, bits: int) -> tuple[str, ...]:
-        return tuple(name for index, name in enumerate(self.channels) if bits >> index & 1)
-
     def state(self) -> dict[str, Any]:
         return {
             "channels": self.channels,
             "raw": self.raw,
             "rates_hz": [self._first_rate_hz, self.rate_hz],
-            "counts": [self.samples, self._kept_cells, self._moved, self._disturbed, self._missing],
+            "counts": [self.samples, self._kept_cells, self._moved, self._account.disturbed, self._account.missing],
             "kept_until_s": self._kept_until_s,
             "temperature_c": self._temperature_c,
             "texture": by_name(self._texture),
             "spikes": by_name(self._spikes),
-            "frozen": self._frozen,
+            "frozen": self._account.frozen,
             "turns": self._turns.state(),
             "warmth": self._warmth.state(),
             "staging": self._staging.state(),
@@ -268,7 +209,9 @@ class NoiseStream:
         first_rate_hz, rate_hz = map(checked_rate, state["rates_hz"])
         self = cls(checked_channels(state["channels"]), tuple(state["raw"]), first_rate_hz, settings, journal)
         self.rate_hz, self._kept_until_s = rate_hz, float(state["kept_until_s"])
-        self.samples, self._kept_cells, self._moved, self._disturbed, self._missing = map(int, state["counts"])
+        self.samples, self._kept_cells, self._moved, self._account.disturbed, self._account.missing = map(
+            int, state["counts"]
+        )
         low, high = map(float, state["temperature_c"])
         self._temperature_c = [low, high]
         fill_records(self._texture, state["texture"], TEXTURE_1)
@@ -277,7 +220,7 @@ class NoiseStream:
         self._guard.load(state["guard"])
         self._regimes.load(state["regimes"], rate_hz)
         if "frozen" in state:  # from version 2 on
-            self._frozen = int(state["frozen"])
+            self._account.frozen = int(state["frozen"])
             self._turns.load(state["turns"])
             self._warmth.load(state["warmth"])
         return self

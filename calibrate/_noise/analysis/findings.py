@@ -135,10 +135,13 @@ def _vibration(summary: RegimeSummary, channel: int, curve: Curve, solution: Sol
             f"There is vibration or interference near {number(frequency * summary.rate_hz, 1)} Hz, or aliased to it."
         )
         yield Finding("vibration", "caution", reason, step)
-    elif summary.spectrum(channel) is not None or _bump(curve.variance[: curve.fitted_levels], solution.deviations):
-        hertz = sorted(np.exp(solution.shapes[tones & (solution.amplitudes[:, 0] > 0), 0]) * summary.rate_hz / math.tau)
-        if hertz:
-            listed = ", ".join(number(one, 2) for one in hertz)
+    elif (outline := summary.spectrum(channel)) or _bump(curve.variance[: curve.fitted_levels], solution.deviations):
+        frequencies = np.exp(solution.shapes[tones & (solution.amplitudes[:, 0] > 0), 0]) / math.tau
+        if outline and outline.lines:  # the spectrum places a tone far better than the sums do
+            lines = np.array([line.frequency for line in outline.lines])
+            frequencies = lines[np.abs(np.log(lines / frequencies[:, None])).argmin(axis=1)]
+        if len(frequencies):
+            listed = ", ".join(number(one * summary.rate_hz, 2) for one in sorted(set(frequencies.tolist())))
             reason = f"Vibration or interference at {listed} Hz is fitted, and kept out of the noise."
             yield Finding("vibration", "note", reason, step)
 
