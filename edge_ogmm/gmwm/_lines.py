@@ -97,12 +97,12 @@ def _find_lines(power: Array, floor: Array, segments: Array, counts: Array) -> t
     """Also clears the `counts` of the bins that they touch."""
     stages, ratios = len(power), power / np.maximum(floor, 1e-300)
     peaks = ratios > np.maximum(_quantile(segments, _LINE_Z), _PROMINENCE)
-    peaks[:-1, : FIRST_OWN - 1] = peaks[-1, :_LOWEST_PEAK] = peaks[1:, LAST_OWN + 4 :] = (
-        False  # stages overlap a little
-    )
+    # Stages overlap a little, so that a line between two is seen whole.
+    peaks[:-1, : FIRST_OWN - 1] = peaks[-1, :_LOWEST_PEAK] = peaks[1:, LAST_OWN + 4 :] = False
     if not peaks.any():
         return ()
-    raised, found = ratios > np.maximum(_quantile(segments, _SKIRT_Z), _SKIRT), []
+    raised = ratios > np.maximum(_quantile(segments, _SKIRT_Z), _SKIRT)
+    found: list[tuple[float, SpectralLine]] = []  # each with its prominence
     for stage in reversed(range(stages)):  # so that where two see a line, the finer bins describe it
         width, excess = BIN_WIDTHS[stage], np.maximum(power[stage] - floor[stage], 0.0)
         while peaks[stage].any():
