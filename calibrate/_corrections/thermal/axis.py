@@ -14,6 +14,16 @@ from edge_ogmm import OGMM, codec
 from edge_ogmm.kernels import Array
 from edge_ogmm.moments import InstrumentalVariables
 
+# In χ², for each degree. Any dependence must be worth two standard errors, and a further term Akaike's price.
+_PRICES = (0.0, 4.0, 6.0, 8.0)
+
+
+def simplest(cubic: Array, factor: Array) -> Array:
+    """The polynomial whose terms are worth their price. Each degree is fitted to the cubic by minimum distance."""
+    root = np.linalg.inv(factor)
+    fits = [np.linalg.lstsq(root[:, :degree], root @ cubic, rcond=None)[0] for degree in range(MAX_DEGREE + 1)]
+    return min(fits, key=lambda fit: np.sum((root @ cubic - root[:, : len(fit)] @ fit) ** 2) + _PRICES[len(fit)])
+
 
 class AxisEvidence:
     """The parameters are those of `powers` about `centre_c`. Each series brings its own constants and noise."""
@@ -28,13 +38,13 @@ class AxisEvidence:
         self._products = np.zeros((MAX_DEGREE, 2 * MAX_DEGREE))  # Z'X beside Z'Z
 
     def add(self, series: RowSeries, axis: int, regression: AxisRegression) -> None:
-        """Raises ValueError, with nothing changed, if a first series does not determine a cubic."""
+        """Raises ValueError if a first series does not determine a cubic."""
         _, x, z = regression.batch
         self._estimator.update(regression.batch)
         self._products += z.T @ np.column_stack([x, z])
         self.deviances = regression.deviances
-        felt = series.felt(regression.lag_s)
-        self.tally.add(series, series.values[:, axis], felt, powers(felt, self.centre_c) @ self._estimator.params)
+        felt, params = series.felt(regression.lag_s), simplest(*self.estimate())
+        self.tally.add(series, series.values[:, axis], felt, powers(felt, self.centre_c)[:, : len(params)] @ params)
         self.range_c = min(self.range_c[0], float(felt.min())), max(self.range_c[1], float(felt.max()))
         self.seconds += len(series) * series.spacing_s
         self.samples += int(series.samples.sum())

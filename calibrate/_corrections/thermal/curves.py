@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from calibrate._corrections.correction import MAX_DEGREE, OffsetCurve, Reading, ThermalChannel
-from calibrate._corrections.thermal.axis import AxisEvidence
+from calibrate._corrections.correction import OffsetCurve, Reading, ThermalChannel
+from calibrate._corrections.thermal.axis import AxisEvidence, simplest
 from calibrate._corrections.thermal.lag import best_lag
 from calibrate._corrections.thermal.regression import UNIT_C, powers
 from edge_ogmm.distributions import student_quantile
 from edge_ogmm.kernels import Array
 
 _POINTS = 41
-# In χ², for each degree. Any dependence must be worth two standard errors, and a further term Akaike's price.
-_PRICES = (0.0, 4.0, 6.0, 8.0)
 # The band rests on the noise at the slowest scales, of which a record holds few examples however many rows it has.
 _BAND_FREEDOM = 20
 _REPEATS = 0.5  # the most drift that may be left, as a share of the drift explained; both are rms
@@ -23,7 +21,7 @@ _REPEATS = 0.5  # the most drift that may be left, as a share of the drift expla
 def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots: bool) -> ThermalChannel:
     """The band is the full cubic's, so that it holds whether or not the right degree was chosen."""
     cubic, factor = evidence.estimate()
-    params = _simplest(cubic, factor)
+    params = simplest(cubic, factor)
     about_reference = Polynomial([0, *params])(Polynomial([reference_c - evidence.centre_c, 1]) / UNIT_C).coef
 
     def rise(degrees: Any) -> Array:
@@ -37,7 +35,7 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
     low_c, high_c = evidence.range_c
     degrees = np.unique(np.r_[np.linspace(low_c, high_c, _POINTS), reference_c])
     before, after = evidence.tally.drift()
-    after = after if len(params) else before
+    after = after if len(params) else before  # earlier records may have been tallied under a curve
     details: dict[str, Any] = {
         "slope": dict(
             zip(
@@ -49,13 +47,13 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
         "drift_before": before,
         "drift_after": after,
         "explained": max(1 - (after / before) ** 2, 0.0) if before else 0.0,
-        "hysteresis": evidence.tally.hysteresis(lambda degrees: rise(degrees) @ cubic),
+        "hysteresis": evidence.tally.hysteresis(lambda degrees: rise(degrees)[..., : len(params)] @ params),
         "duration_s": evidence.seconds,
         "samples_used": evidence.samples,
         "steps": evidence.steps,
     }
     if plots:
-        details |= _plots(evidence, float(powers(np.array(reference_c), evidence.centre_c) @ cubic))
+        details |= _plots(evidence, float(powers(np.array(reference_c), evidence.centre_c)[: len(params)] @ params))
     return ThermalChannel(
         coefficients=tuple(about_reference[1:].tolist()),
         range_c=(low_c, high_c),
@@ -65,13 +63,6 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
         reading=reading,
         details=details,
     )
-
-
-def _simplest(cubic: Array, factor: Array) -> Array:
-    """The polynomial whose terms are worth their price. Each degree is fitted to the cubic by minimum distance."""
-    root = np.linalg.inv(factor)
-    fits = [np.linalg.lstsq(root[:, :degree], root @ cubic, rcond=None)[0] for degree in range(MAX_DEGREE + 1)]
-    return min(fits, key=lambda fit: np.sum((root @ cubic - root[:, : len(fit)] @ fit) ** 2) + _PRICES[len(fit)])
 
 
 def _plots(evidence: AxisEvidence, at_reference: float) -> dict[str, Any]:

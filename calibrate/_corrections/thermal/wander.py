@@ -25,8 +25,8 @@ class Wander:
 
     def __init__(self, series: RowSeries) -> None:
         gaps = np.diff(series.times_s, prepend=series.times_s[0]) / series.spacing_s
-        speeds = np.abs(series.warming_c_per_s) ** np.arange(3)[:, None]
-        speeds /= np.maximum(speeds.mean(axis=1, keepdims=True), _TINY)
+        speeds = np.abs(series.warming_c_per_s) ** np.arange(3.0)[:, None]
+        speeds = speeds / np.maximum(speeds.mean(axis=1, keepdims=True), _TINY)
         self._walks, self._hurry = gaps * speeds, speeds[2]
         self._decays = np.exp(-gaps[:, None] / _FLICKER_ROWS)
         self._white = np.median(series.samples) / series.samples

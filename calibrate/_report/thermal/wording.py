@@ -77,7 +77,7 @@ def recording(correction: Correction) -> str:
     if cut := correction.details.get("thermal", {}).get("samples_cut"):
         text += f" Left out {phrases.counted(cut, 'sample')} as shaken, clipped or not finite."
     if steps:
-        text += f" After a step, a tilt or a pause the bias was given a new constant, {phrases.counted(steps, 'time')}."
+        text += f" Steps, tilts or pauses after which the bias has a new constant: {steps}."
     return text
 
 

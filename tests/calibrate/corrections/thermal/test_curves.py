@@ -52,6 +52,8 @@ def test_the_degree_comes_from_the_data(degree):
     design = SweepDesign(walk=2e-6, sizes=tuple(0.02 * (np.arange(3) < degree)))
     result = learnt([simulate_sweep(design, np.random.default_rng(degree), 5).block()])
     assert np.median([len(axis.coefficients) for axis in result.thermal.channels.values()]) == degree
+    for axis in result.thermal.channels.values():
+        assert (axis.details["allan"]["after"] == axis.details["allan"]["before"]) == (not axis.coefficients)
     assert ("no_dependence" in [finding.code for finding in result.findings]) == (degree == 0)
 
 
