@@ -19,6 +19,7 @@ _CONTRADICTION = 0.02  # beyond the tolerance of any crystal, and 1% in a noise 
 _GROSS = (
     1.5  # times a stated rate: no chip's oscillator is this far off, so samples were thinned out or a unit is wrong
 )
+_CHIP_CLOCK = 1.1  # times a stated rate that is used: what a chip's oscillator may be off, and 5% in a noise density
 _HEAVY_LOSS = 0.05
 _ARRIVAL_SPAN_S = 5.0  # with reads up to 0.1 s apart, this gives the rate to about 1%; later reads refine it
 _ARRIVAL_CHECK_S = 30.0  # enough to hold arrivals against a stated rate
@@ -202,9 +203,10 @@ class Timing:
             yield InputFinding("rate", "caution", reason, "Give --rate.")
         if self._stated_hz and seen_hz and abs((ratio := self._stated_hz / seen_hz) - 1) > _CONTRADICTION + blur:
             witness = "the time stamps give" if self._stamped_hz else "samples arrive at"
+            harmless = _GROSS if self._measures else _CHIP_CLOCK
             yield InputFinding(
                 "rate",
-                "note" if self._measures and 1 / _GROSS < ratio < _GROSS else "caution",
+                "note" if 1 / harmless < ratio < harmless else "caution",
                 f"{self._stated_by[0].upper()}{self._stated_by[1:]} is {self._stated_hz:g} Hz, but {witness} "
                 f"{seen_hz:.5g} Hz. The result uses {self.rate_hz:.5g} Hz; noise densities scale with its square root.",
                 "Check the rate, and that every sample is logged.",

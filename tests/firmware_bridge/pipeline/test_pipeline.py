@@ -32,7 +32,7 @@ class Run:
         self.blocks += pipeline.end_part()
         description = json.loads(json.dumps(pipeline.describe(), allow_nan=False))
         self.stream, self.warnings = description["streams"][0], " ".join(description["warnings"])
-        self.faults = self.stream["timing_faults"]
+        self.faults, self.findings = self.stream["timing_faults"], description["findings"]
         self.rate_hz = self.blocks[-1].rate_hz
         self.values = np.concatenate([block.values for block in self.blocks])
         assert len(self.values) == len(raw.values)
@@ -225,6 +225,12 @@ def test_a_port_without_a_clock_gets_its_rate_from_arrivals():
     assert (run.stream["rate_from"], run.blocks[0].stamps_s) == ("arrival time", None)
     assert len(run.blocks[0].values) < 600
     assert "--rate is 90 Hz, but samples arrive at" in Run(raw_block(), size=7, live=True, rate_hz=90).warnings
+
+
+@pytest.mark.parametrize(("rate_hz", "statuses"), [(101, []), (104, ["note"]), (125, ["caution"])])
+def test_a_stated_rate_within_a_chips_tolerance_of_the_arrivals_is_no_caution(rate_hz, statuses):
+    findings = Run(raw_block(), size=7, live=True, rate_hz=rate_hz).findings
+    assert [finding["status"] for finding in findings if finding["code"] == "rate"] == statuses
 
 
 def test_flush_hands_over_what_a_gap_held_back():
