@@ -15,6 +15,7 @@ from edge_ogmm.kernels import Array
 _POINTS = 41
 # The band rests on the noise at the slowest scales, of which a record holds few examples however many rows it has.
 _BAND_FREEDOM = 20
+_RESOLVED = 0.005  # of the offset: the error of means of a minute in a cycle of ten, however quiet the sensor
 _REPEATS = 0.5  # the most drift that may be left, as a share of the drift explained; both are rms
 
 
@@ -28,7 +29,8 @@ def curve_of(evidence: AxisEvidence, reference_c: float, reading: Reading, plots
         return powers(np.asarray(degrees), evidence.centre_c) - powers(np.array(reference_c), evidence.centre_c)
 
     def banded(rows: Array) -> tuple[Array, Array, Array]:
-        reach = student_quantile(_BAND_FREEDOM, 0.975) * np.linalg.norm(rows @ factor, axis=-1)
+        error = np.hypot(np.linalg.norm(rows @ factor, axis=-1), _RESOLVED * rows @ cubic)
+        reach = student_quantile(_BAND_FREEDOM, 0.975) * error
         value = rows[..., : len(params)] @ params
         return value, np.minimum(rows @ cubic - reach, value), np.maximum(rows @ cubic + reach, value)
 
