@@ -18,6 +18,7 @@ import time
 from pathlib import Path
 
 from benchmarks.rigs.daemons import EDGE_OGMM, running
+from benchmarks.rigs.gateways import Collecting
 from benchmarks.rigs.servers import Mosquitto
 from edge_ogmm.kernels import installed
 from firmware_bridge.inputs import PROTOCOLS
@@ -31,15 +32,26 @@ LIMIT_MB = 128
 LATENESS, PAUSE_S = 0.05, 1.0
 
 
+@contextlib.contextmanager
+def collected_broker():
+    with contextlib.closing(Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto")) as broker:
+        (url,) = broker.start().words("anyone")
+        collector = Collecting(broker.folder / "collector.log", url, "--db", broker.folder / "fleet.db")
+        try:
+            collector.wait_to_say("listening")
+            yield url
+        finally:
+            collector.kill()
+
+
 def steady(args):
     """Six axes at 1 kHz in real time, each frame written on its own, with a checkpoint every 10 s and a broker."""
     first, *others = args.protocols or ("text", "ogmm")
     cases = [(protocol, [], ()) for protocol in (first, *others)] + [(first, ["--until=1%", "--metrics=0"], ())]
     if installed().module:
         cases.append((first, [], ("prlimit", f"--data={LIMIT_MB * 2**20}")))
-    with contextlib.closing(Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto")) as broker:
-        broker.start()
-        always = ["--checkpoint-every=10", "--upstream", *broker.words("unit")]
+    with collected_broker() as url:
+        always = ["--checkpoint-every=10", "--upstream", url]
         for protocol, flags, limit in cases:
             with running(protocol, 1000, *always, *flags, program=(*limit, *EDGE_OGMM)) as daemon:
                 frames = [daemon.encode(1) for _ in range(1000 * args.seconds)]

@@ -32,7 +32,7 @@ def test_without_kernels_it_says_how_to_get_them():
 
 
 @pytest.mark.parametrize(
-    ("protocol", "flags"), [("text", ["--metrics=0", "--until=1%"]), ("ogmm", ["--thermal"]), ("mavlink", [])]
+    ("protocol", "flags"), [("text", ["--metrics=0", "--until=1%"]), ("ogmm", ["--thermal"]), ("xsens", [])]
 )
 def test_the_daemon_runs_and_agrees_with_a_full_installation(tmp_path, protocol, flags):
     state, out, upstream = tmp_path / "state", tmp_path / "out", f"mqtt://127.0.0.1:{free_ports(1)[0]}"
