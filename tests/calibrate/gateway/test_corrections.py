@@ -79,7 +79,7 @@ def test_curves_are_learnt_across_restarts_and_reach_the_fleet(begin, cable, fol
         until_samples(sensor, stop)
         sensor.stop()
         if not start:
-            assert "no curves yet, as there are less" in printed(capsys, "status", folder)
+            assert "Thermal: no curves yet, as " in printed(capsys, "status", folder)
             assert main(["status", str(folder), "--out", str(tmp_path / "early")]) == 3
     assert "Temperature explains the drift of gx" in printed(capsys, "status", folder, "--out", tmp_path / "own")
     own = read_correction(tmp_path / "own")
