@@ -5,7 +5,7 @@ Time is in samples, and level j has scale τ = 2^j.
 
 from edge_ogmm.gmwm._batches import TRACKED_TERMS, compare_batch, track_batch
 from edge_ogmm.gmwm._covariance import quadrature
-from edge_ogmm.gmwm._curve import SHOWN_WINDOWS, Curve, covered_levels
+from edge_ogmm.gmwm._curve import Curve, shown_levels
 from edge_ogmm.gmwm._fit import Request, Solution, fit_curve
 from edge_ogmm.gmwm._intervals import Z
 from edge_ogmm.gmwm._lines import SpectralLine
@@ -61,7 +61,6 @@ __all__ = [
     "QN",
     "RW",
     "SAMPLES",
-    "SHOWN_WINDOWS",
     "SIN",
     "STAGES",
     "TRACKED_TERMS",
@@ -78,7 +77,6 @@ __all__ = [
     "WaveletMoments",
     "Z",
     "compare_batch",
-    "covered_levels",
     "fit_curve",
     "fit_states",
     "level_wander",
@@ -86,6 +84,7 @@ __all__ = [
     "parameter_count",
     "parse_model",
     "quadrature",
+    "shown_levels",
     "term_variances",
     "track_batch",
     "update_both",

@@ -7,7 +7,7 @@ import numpy as np
 from edge_ogmm.gmwm._sums import ENERGY, FOURTH, INSTANTS, LEVELS, SAMPLES
 from edge_ogmm.kernels import Array, kernel
 
-SHOWN_WINDOWS = 0.5  # a level is reported once its coefficients cover this many windows
+_SHOWN_WINDOWS = 0.5  # a level is reported once its coefficients cover this many windows
 _FITTED_WINDOWS = 2.0  # and fitted from this many, which is a window of a third of the record
 # The excess kurtosis of n Gaussian first-level coefficients has variance 27/n; beyond five deviations it is real.
 _KURTOSIS_NOISE = 5 * 27**0.5
@@ -27,7 +27,7 @@ class Curve:
     @classmethod
     def from_sums(cls, sums: Array, robust: bool = False) -> "Curve":
         """From one series' row of sums."""
-        levels = covered_levels(sums, SHOWN_WINDOWS)
+        levels = shown_levels(sums)
         instants = sums[INSTANTS : INSTANTS + levels].copy()
         variance = sums[ENERGY : ENERGY + levels] / instants
         return cls(variance, instants, float(sums[SAMPLES]), robust, 0.0 if robust else excess_kurtosis(sums))
@@ -39,6 +39,11 @@ class Curve:
     @property
     def fitted_levels(self) -> int:
         return int(np.count_nonzero(self.instants >= _FITTED_WINDOWS * self.scales))
+
+
+def shown_levels(sums: Array) -> int:
+    """The levels of a row's curve. Run as plain Python, so that checking a stored fit need not load any kernel."""
+    return int(getattr(covered_levels, "py_func", covered_levels)(sums, _SHOWN_WINDOWS))
 
 
 @kernel

@@ -18,14 +18,13 @@ from edge_ogmm.gmwm import (
     LEVELS,
     NAMES,
     SAMPLES,
-    SHOWN_WINDOWS,
     Model,
     Request,
     Solution,
-    covered_levels,
     fit_curve,
     parameter_count,
     parse_model,
+    shown_levels,
 )
 
 # N is the flat spectral level near 1 s. Half of a Gauss-Markov term's flat level shows there if it is this fast.
@@ -110,7 +109,7 @@ def solution_state(solution: Solution) -> list[Any]:
 
 def _load_solution(state: list[Any], summary: RegimeSummary, channel: int) -> Solution:
     kinds, first, last, numbers, ranking = state
-    terms, levels = len(kinds), covered_levels(summary.sums[channel], SHOWN_WINDOWS)
+    terms, levels = len(kinds), shown_levels(summary.sums[channel])
     numbers = shaped(numbers, 11 + 6 * terms + levels, dtype=np.float32).astype(np.float64)
     amplitudes, shapes = numbers[11 : 11 + 6 * terms].reshape(2, terms, 3)
     if not (summary.used and summary.texture[channel].steps and summary.sums[channel, SAMPLES]):
