@@ -113,9 +113,9 @@ class NoiseStream:
         values, spans, cell = self._staging.values, self._staging.spans, self._staging.cell
         if not self._kept_until_s and stop - start >= cell:  # the frozen start says nothing of what has come
             self._texture[:] = 0.0
-        if (turned := self._turns.end_cut()) and not self._moved:
+        if (turned := self._turns.end_cut()) & ~self._moved:
             self._account.step((self._kept_until_s, spans.item(start // cell, 0)), turned, turned=True)
-            self._moved = turned
+            self._moved |= turned
         self._kept_until_s = spans.item((stop - 1) // cell, 1)
         if self._moved:  # not before now, or picking the sensor up at the end would cost its bias
             self._regimes.interrupt([index for index in range(len(self.channels)) if self._moved >> index & 1])

@@ -17,6 +17,7 @@ _FEWEST_PAIRS = 2
 _SEGMENTS_A_PAIR = 1.9  # as good as so many independent ones, since they overlap
 _BINS_A_LOBE = 1.94  # the window makes so many neighbouring bins count as one
 _REACH = 12  # the floor at a bin is the median of so many on each side, which follows any slope but no narrow peak
+_NULL_REACH = 24  # a side lobe whose nulls are further off is too broad to pass for a line
 _LOWEST_PEAK = 5  # below it, a peak fills half of the bins that its floor is taken from
 # A peak is a line if it is this many deviations high, which allows for the floor's own noise, and this many times the
 # floor, which the ripple of a real filter is not.
@@ -39,15 +40,15 @@ def _droops() -> Array:
     return gains
 
 
-def _neighbours() -> NDArray[np.intp]:
-    """(BINS, 2·_REACH + 1) indices. Near zero the window shrinks, by padding with −∞ and +∞; at the top it reflects."""
-    offsets = np.arange(-_REACH, _REACH + 1)
+def _neighbours(reach: int) -> NDArray[np.intp]:
+    """(BINS, 2·reach + 1) indices. Near zero the window shrinks, by padding with −∞ and +∞; at the top it reflects."""
+    offsets = np.arange(-reach, reach + 1)
     indices = BINS - 1 - np.abs(BINS - 1 - (_INDEX[:, None] + offsets))
     beyond = np.abs(offsets) > np.maximum(_INDEX - FIRST_BIN, 0)[:, None]
     return np.where(beyond, BINS + (offsets > 0), indices)
 
 
-_DROOPS, _NEIGHBOURS = _droops(), _neighbours()
+_DROOPS, _NEIGHBOURS, _FAR_NEIGHBOURS = _droops(), _neighbours(_REACH), _neighbours(_NULL_REACH)
 
 
 class SpectralLine(NamedTuple):
@@ -101,6 +102,9 @@ def _find_lines(power: Array, floor: Array, segments: Array, counts: Array) -> t
     peaks[:-1, : FIRST_OWN - 1] = peaks[-1, :_LOWEST_PEAK] = peaks[1:, LAST_OWN + 4 :] = False
     if not peaks.any():
         return ()
+    # A side lobe of a filter lies between two nulls, and is as far above its floor as they are below it.
+    near = np.column_stack([power, np.full((stages, 2), np.inf)])[:, _FAR_NEIGHBOURS]
+    peaks &= ratios * np.maximum(near[..., :_NULL_REACH].min(axis=2), near[..., _NULL_REACH + 1 :].min(axis=2)) > floor
     raised = ratios > np.maximum(_quantile(segments, _SKIRT_Z), _SKIRT)
     found: list[tuple[float, SpectralLine]] = []  # each with its prominence
     for stage in reversed(range(stages)):  # so that where two see a line, the finer bins describe it

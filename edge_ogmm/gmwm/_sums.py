@@ -50,15 +50,6 @@ class WaveletMoments:
         self._scales = np.zeros((series, LEVELS if robust else 0, 2))  # running variance, and coefficients seen
         self._work = _aligned_rows()
 
-    def update(self, samples: Array, start: int, stop: int, absent: int, sums: Array, chunks: Array, done: int) -> None:
-        """Add the finite samples[:, start:stop] to `sums`, (series, WIDTH).
-
-        `chunks`, (series, k, FINE_LEVELS), gathers the mean of w² in each CHUNK; `done` samples are in it already.
-        A series whose bit is set in `absent` is passed over, and its queues restart.
-        """
-        check_room(samples, start, stop, chunks, done)
-        accumulate((samples, start, stop, absent), self.arrays, sums, chunks, done)
-
     @property
     def arrays(self) -> "Queues":
         return self._queues, self._seen, self._scales, self._work
@@ -83,11 +74,6 @@ def _aligned_rows() -> Array:
     spare = np.zeros(2 * _ROW + 8)
     first = -spare.ctypes.data % 64 // 8
     return spare[first : first + 2 * _ROW].reshape(2, _ROW)
-
-
-def check_room(samples: Array, start: int, stop: int, chunks: Array, done: int) -> None:
-    if not 0 <= start <= stop <= samples.shape[1] or not 0 <= done <= chunks.shape[1] * CHUNK - (stop - start):
-        raise ValueError("the samples do not fit in the chunks")
 
 
 @inner_loop

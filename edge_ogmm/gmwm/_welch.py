@@ -60,10 +60,6 @@ class RunningSpectrum:
         self._stages = np.zeros((series, STAGES), _STAGE)
         self._work = np.concatenate([np.zeros(4 * SEGMENT), TAPS]).astype(np.float32)
 
-    def update(self, samples: Array, start: int, stop: int, absent: int, power: Array) -> None:
-        """Add samples[:, start:stop] to `power`, (series, STAGES, POWER_WIDTH). `absent` is as for the wavelet sums."""
-        take_samples((samples, start, stop, absent), self.arrays, power)
-
     @property
     def arrays(self) -> Buffers:
         return self._buffers, self._offsets, self._stages, self._work

@@ -27,7 +27,7 @@ def coasting_deviation(model: FilterModel, horizon_s: float, integrations: int =
     if not density:
         return 0.0
     loadings /= density
-    zeros = np.sqrt(np.maximum(np.linalg.eigvalsh(np.diag(decays**2) + np.outer(loadings, loadings)), 0.0))
+    zeros = np.linalg.svd(np.vstack([loadings, np.diag(decays)]), compute_uv=False)  # squaring would lose small ones
     residues = (zeros - decays[:, None]).prod(axis=1) / (decays - decays[:, None] + np.eye(len(decays))).prod(axis=1)
     times_s = horizon_s * _GRID
     response = 1 - (residues / decays) @ np.expm1(-decays[:, None] * times_s)

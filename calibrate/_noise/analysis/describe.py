@@ -90,7 +90,7 @@ def describe(
     filter_walk, basis = _filter_walk(curve, solution, variances, rate_hz, walk)
     findings = _gravest_first(*remarks, progress(density, walk))
     for_filter, drift = filter_model(solution, curve, rate_hz, horizon_s)
-    ready = readiness(drift, findings)
+    ready = readiness(drift, findings, solution.last < curve.fitted_levels and allan.tau_s[solution.last] < horizon_s)
     outline = summary.spectra[channel] if summary.spectra else None
     kinds = tuple(solution.kinds.tolist())
     dof = solution.last - solution.first - parameter_count(kinds)

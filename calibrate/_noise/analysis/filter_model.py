@@ -8,7 +8,7 @@ from calibrate._noise.analysis.coasting import coasting_deviation
 from calibrate._noise.analysis.elapsed import fitted_variances, slow_gauss_markov
 from calibrate._noise.result import READY_PRECISION, Drift, FilterModel, GaussMarkov
 from edge_ogmm.distributions import chi2_quantile
-from edge_ogmm.gmwm import DR, FL, RW, Curve, Solution, fit_states
+from edge_ogmm.gmwm import DR, FL, GM, RW, WN, Curve, Solution, fit_states
 from edge_ogmm.kernels import Array
 
 _FIRST_S, _LAST_S = 0.5, 1000.0  # the Allan times that are followed: from above a chip's filter, and at least this far
@@ -55,6 +55,10 @@ def _without_tones(solution: Solution, curve: Curve, rate_hz: float, levels: int
     slow = np.isin(solution.kinds, (FL, RW, DR)) | slow_gauss_markov(solution, rate_hz)
     target = solution.headline[0, 0] / np.exp2(np.arange(1.0, levels + 1)) + variances[slow].sum(axis=0)
     if solution.tolerance:
+        # N may come from the spectrum, so the misfit is that of the model with its flat level moved there.
+        flat = (solution.kinds == WN) | ((solution.kinds == GM) & ~slow)
+        if (modelled := variances[flat, -1].sum() * 2.0**levels) > 0:
+            variances[flat] *= solution.headline[0, 0] / modelled
         trust = solution.tolerance**2 / (solution.tolerance**2 + solution.deviations[:last] ** 2)
         misfit = curve.variance[:last] / curve.variance[0] / np.maximum(variances[:, :last].sum(axis=0), 1e-100)
         target[:last] *= misfit**trust

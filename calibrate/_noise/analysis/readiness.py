@@ -13,12 +13,19 @@ COVERED = frozenset(
 )
 
 
-def readiness(drift: Drift, findings: Sequence[Finding]) -> Finding:
-    """Its status is "good" when they are. A finding that puts them in doubt is its own answer."""
+def readiness(drift: Drift, findings: Sequence[Finding], cut_short: bool = False) -> Finding:
+    """Its status is "good" when they are. A finding that puts them in doubt is its own answer.
+
+    `cut_short` says that --levels ended the fit before the horizon.
+    """
     for finding in findings:
         if finding.status == "caution" and finding.code not in COVERED:
             return finding
     subject = f"The drift over {duration(drift.horizon_s)} without aiding"
+    if cut_short:
+        return Finding(
+            "levels", "caution", f"{subject} lies beyond the levels fitted.", "Raise --levels, or leave it out."
+        )
     known = f"is known to ±{percent(drift.precision)}" if drift.precision < 1 else "is not yet known"
     if drift.precision <= READY_PRECISION:
         return Finding("ready", "good", f"{subject} {known}.", "Use these values.")

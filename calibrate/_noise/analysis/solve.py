@@ -11,7 +11,7 @@ import numpy as np
 
 from calibrate._common.errors import UsageError
 from calibrate._noise.analysis.defects import hold_factor, refusal
-from calibrate._noise.analysis.steadying import steadied, without_repeats
+from calibrate._noise.analysis.steadying import allowing_for_losses, steadied, without_repeats
 from calibrate._noise.analysis.summary import RegimeSummary
 from edge_ogmm.codec import shaped
 from edge_ogmm.gmwm import (
@@ -80,6 +80,7 @@ def _fit(summary: RegimeSummary, channel: int, model: Model | None, levels: int 
     solution = fit_curve(curve, asked)
     if outline and asked.droppable:
         solution = steadied(solution, curve, outline, summary.channels[channel], summary.rate_hz, asked.flat_time)
+        solution = allowing_for_losses(solution, curve, outline, summary.missing / max(summary.used, 1))
         solution = without_repeats(solution, held)
     # Rounded as it is stored, so that a result is the same on the device and upstream.
     return _load_solution(solution_state(solution), summary, channel)

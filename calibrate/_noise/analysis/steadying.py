@@ -14,6 +14,7 @@ _CONTRADICTS = 3.0  # deviations of the flat level
 _DENSITY_MOVES = {"g": 0.015, "a": 0.05}
 # Slow noise comes in bursts, so B and K move by these within such a time, and less as more bursts are averaged.
 _SLOW_MOVES, _BURST_S = {"g": (0.15, 0.4), "a": (0.25, 0.7)}, 1200.0
+_LEAST_LEFT = 0.01  # of N's lower limit, so that N stays resolved
 
 Interval = Sequence[float]  # value, low and high, as variances
 
@@ -39,6 +40,14 @@ def steadied(
         moves = zip((flicker, walk), _SLOW_MOVES[channel[0]], strict=True)
         flicker, walk = (_widened(term, move / math.sqrt(bursts)) for term, move in moves)
     return dataclasses.replace(solution, headline=np.array([density, flicker, walk]))
+
+
+def allowing_for_losses(solution: Solution, curve: Curve, outline: SpectrumOutline, lost_share: float) -> Solution:
+    """Each closed hole breaks a tone's phase, which spreads up to that share of its power over the flat level."""
+    headline = solution.headline.copy()
+    spread = lost_share * sum(line.variance for line in outline.lines) / float(curve.variance[0])
+    headline[0, 1] = max(headline[0, 1] - spread, _LEAST_LEFT * headline[0, 1])
+    return dataclasses.replace(solution, headline=headline)
 
 
 def without_repeats(solution: Solution, held: float) -> Solution:

@@ -40,9 +40,8 @@ def inspect_texture(view: _Cells, absent: int, done: int, sensors: Integers, tex
                     values[channel, i] == (values[channel, i - 1] if i > first else texture[channel].latest)
                 ) << channel
             for channel in range(len(values) if nil else 0):
-                texture[channel].echoes += weight * (
-                    sensors[channel] != 0 and nil & sensors[channel] == sensors[channel]
-                )
+                whole = sensors[channel] != 0 and nil & ~absent & sensors[channel] == sensors[channel]
+                texture[channel].echoes += weight * whole
         for channel in range(len(values)):
             if not absent >> channel & 1:
                 if inspected:

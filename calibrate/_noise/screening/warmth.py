@@ -13,6 +13,7 @@ _SPANS = 64  # of equal length; when they are full, neighbours merge
 _FIRST_SPAN_S = 30.0  # over less, white noise hides what a thermometer does
 _FEWEST_MOVES = 12  # with so many, a random walk has 60% explained by chance once in a hundred
 _LEAST_RANGE_C = 1.0
+_TILT = 4.0  # times the 90th percentile of the moves
 
 
 class WarmthTrace:
@@ -50,6 +51,9 @@ class WarmthTrace:
             if kept.sum() > _FEWEST_MOVES and np.ptp(degrees[kept]) >= _LEAST_RANGE_C:
                 centred, moves = degrees[kept] - degrees[kept].mean(), np.diff(means[kept])
                 causes = np.diff([centred, centred**2]).T
+                # The rows are not screened, so a tilt is a move far beyond the others.
+                smooth = np.abs(moves) <= _TILT * np.quantile(np.abs(moves), 0.9)
+                causes, moves = causes[smooth], moves[smooth]
                 fitted = causes @ np.linalg.lstsq(causes, moves, rcond=None)[0]
                 shares[channel] = fitted @ fitted / (moves @ moves) if moves.any() else UNKNOWN_SHARE
         return shares

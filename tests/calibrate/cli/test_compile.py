@@ -9,6 +9,7 @@ import pytest
 from calibrate import Calibrator
 from calibrate._cli.compile import PACKAGES
 from calibrate._cli.main import main
+from edge_ogmm.gmwm import quadrature
 from edge_ogmm.kernels import build
 from edge_ogmm.kernels._declare import Kernel
 from edge_ogmm.kernels._entry import Overload
@@ -17,6 +18,7 @@ from tests.calibrate.signals import calibrator, eventful
 
 @pytest.fixture(scope="module")
 def covered():
+    quadrature.cache_clear()  # as in the new process that builds
     return build.calls_from_python(build.warm_ups(PACKAGES))
 
 

@@ -86,8 +86,9 @@ def test_input_with_nothing_to_calibrate_is_exit_3_with_a_reason(tmp_path, capsy
 def test_a_mistake_is_one_message_and_exit_2(recording, capsys, tmp_path, words, named):
     assert main([*words, "--json"]) == 2
     out, err = capsys.readouterr()
-    (message,) = [line for line in err.splitlines() if "compil" not in line]
+    message, *rest = [line for line in err.splitlines() if "compil" not in line]
     assert message.startswith("error: ")
+    assert not rest or (len(rest) == 2 and rest[1].startswith(f"edge-ogmm {words[0]} "))  # a command to paste
     assert named in message
     assert out == ""
     assert [path.name for path in tmp_path.iterdir()] == [recording]

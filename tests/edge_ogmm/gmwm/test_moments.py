@@ -5,6 +5,7 @@ from edge_ogmm.gmwm import _sums
 from edge_ogmm.gmwm._curve import Curve
 from edge_ogmm.gmwm._sums import CHUNK, ENERGY, FINE_LEVELS, INSTANTS, WIDTH, WaveletMoments
 from tests.edge_ogmm.gmwm import naive
+from tests.edge_ogmm.gmwm.feeding import update_moments
 
 
 def stream(y, cuts=(), robust=False, restart_at=None):
@@ -13,7 +14,7 @@ def stream(y, cuts=(), robust=False, restart_at=None):
     for start, stop in zip([0, *cuts], [*cuts, len(y)], strict=True):
         if start == restart_at:
             accumulator.restart()
-        accumulator.update(y[None], start, stop, 0, sums, chunks, start)
+        update_moments(accumulator, y[None], start, stop, 0, sums, chunks, start)
     return sums[0], chunks[0]
 
 
@@ -41,7 +42,7 @@ def test_levels_grow_past_24():
     block, chunks = np.empty((1, 2**20)), np.zeros((1, 2**10, FINE_LEVELS))
     for index in range(2**5 + 1):
         block[0] = np.arange(2**20) + index * 2**20
-        accumulator.update(block, 0, 2**20, 0, sums, chunks, 0)
+        update_moments(accumulator, block, 0, 2**20, 0, sums, chunks, 0)
     assert sums[0, ENERGY + 24] / sums[0, INSTANTS + 24] == pytest.approx((2**25 / 4) ** 2)  # a ramp of slope 1
 
 
@@ -71,6 +72,6 @@ def test_kurtosis_is_measured_only_when_it_is_real():
 
 def test_samples_that_overrun_the_chunks_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
-        WaveletMoments(1).update(
-            np.zeros((1, 2000)), 0, 2000, 0, np.zeros((1, WIDTH)), np.zeros((1, 1, FINE_LEVELS)), 0
+        update_moments(
+            WaveletMoments(1), np.zeros((1, 2000)), 0, 2000, 0, np.zeros((1, WIDTH)), np.zeros((1, 1, FINE_LEVELS)), 0
         )

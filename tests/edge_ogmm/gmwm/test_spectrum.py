@@ -4,12 +4,13 @@ from scipy.signal import butter, lfilter, welch
 
 from edge_ogmm.gmwm import POWER_WIDTH, STAGES, RunningSpectrum, SpectrumOutline
 from edge_ogmm.gmwm._welch import BINS, SQUARED_WEIGHT, TAPS, WEIGHT
+from tests.edge_ogmm.gmwm.feeding import update_spectrum
 
 
 def sums_of(y, cuts=()):
     spectrum, power = RunningSpectrum(1), np.zeros((1, STAGES, POWER_WIDTH))
     for start, stop in zip((0, *cuts), (*cuts, len(y)), strict=True):
-        spectrum.update(y[None], start, stop, 0, power)
+        update_spectrum(spectrum, y, start, stop, power)
         state, spectrum = spectrum.state(), RunningSpectrum(1)
         spectrum.load(state)
     return power[0]
@@ -68,6 +69,11 @@ def test_a_filter_has_a_corner_and_no_line(corner):
     assert found.corner == pytest.approx(corner, rel=0.1)
     assert found.flat.power == pytest.approx(1, rel=0.05)
     assert np.median(power[frequencies < corner / 3]) == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize("taps", [4, 8, 16, 32])
+def test_the_side_lobes_of_a_moving_average_are_no_lines(taps):
+    assert not outline(np.convolve(np.random.default_rng(5).normal(size=120_000), np.ones(taps))).lines
 
 
 def test_a_slope_has_no_flat_level():

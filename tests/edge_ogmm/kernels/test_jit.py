@@ -41,6 +41,6 @@ def test_the_cache_is_used_repaired_and_renewed_when_a_callee_or_a_constant_chan
 
 
 def test_a_numba_without_the_private_names_only_costs_the_cache(run, tmp_path):
-    hide = "from numba.core import caching, cpu; del caching.FunctionCache, cpu.CPUTargetOptions"
+    hide = "from numba.core import caching, ccallback, cpu; del caching.FunctionCache, cpu.CPUTargetOptions"
     assert run(hide) == ["2", "0"]
     assert not list((tmp_path / "cache").rglob("*.nb?"))

@@ -111,6 +111,7 @@ def test_no_coefficient_spans_a_turn():
 @pytest.mark.parametrize("slope", [0.0, 4e-4])
 def test_temperature_is_blamed_only_if_it_drives_the_bias(slope):
     y = sensor(np.random.default_rng(9), 7200)
+    y[300_000:] += 0.02  # a tilt must not hide it
     degrees = 25 + 8 * np.sin(np.arange(len(y)) / 80_000)
     parts = np.array_split(np.column_stack([y + slope * degrees, np.round(degrees)]), 7)
     device = device_with(*(Block(("gx",), part[:, :1], 100.0, temperature_c=part[:, 1]) for part in parts))
@@ -138,3 +139,17 @@ def test_stamps_that_contradict_the_rate_put_the_numbers_in_doubt():
     engine = Calibrator(100.0, ["gx"])
     engine.update(sensor(np.random.default_rng(11), 60), np.arange(6000) / 200)
     assert engine.result().channels["gx"].readiness.code == "rate"
+
+
+def test_losses_beside_a_tone_widen_the_density():
+    rng = np.random.default_rng(12)
+    y = sensor(rng, 1200) + 3 * SIGMA * np.sin(0.2 * np.pi * np.arange(120_000))
+    assert covers(channel(np.where(rng.random(len(y)) < 0.04, np.nan, y)).noise_density, DENSITY)
+
+
+def test_a_tilt_starts_the_gyros_bias_afresh_too():
+    samples = imu(13, 600)
+    samples[30_000:30_200, 1] += 0.5 * np.hanning(200)
+    samples[30_100:, 3:] += [G * np.sin(0.5), 0, G * (np.cos(0.5) - 1)]
+    steps = [event.channels for event in calibrated(*samples.T).events if event.kind == "step"]
+    assert GYRO in steps

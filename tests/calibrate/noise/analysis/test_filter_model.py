@@ -88,3 +88,15 @@ def test_the_horizon_decides_and_travels_with_the_snapshot():
     assert not dataclasses.replace(snapshot, horizon_s=60.0).result().channels["gx"].ready
     with pytest.raises(ValueError, match="horizon"):
         calibrator(np.zeros(9), horizon_s=0)
+
+
+def test_coasting_needs_no_white_noise():
+    states = (GaussMarkov(0.5, 3.0), GaussMarkov(0.3, 20.0))
+    expected = naive_coasting(FilterModel(1e-3, 0.02, states), 30.0, 1)
+    assert coasting_deviation(FilterModel(0.0, 0.02, states), 30.0) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_wrong_model_or_too_few_levels_give_no_false_comfort():
+    y = sensor(np.random.default_rng(5), 1200, 1e-4, 1e-4)
+    assert covers(channel(y, model="WN").drift, coasting_deviation(FilterModel(1e-4, 1e-4), 30.0))
+    assert channel(y, levels=6).readiness.code == "levels"

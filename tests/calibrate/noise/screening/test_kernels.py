@@ -13,6 +13,7 @@ from edge_ogmm.gmwm._sums import FINE_LEVELS, MEAN_COUNT, MEAN_SUM, WIDTH, Wavel
 from edge_ogmm.gmwm._terms import term_variances
 from tests.calibrate.noise.screening import naive
 from tests.calibrate.signals import SIGMA, knock, sensor
+from tests.edge_ogmm.gmwm.feeding import update_moments
 from tests.edge_ogmm.gmwm.naive import deviance
 
 KINDS, SHAPES, WHITE = np.array(TRACKED_TERMS), np.zeros(4), np.array([[1.0, 0, 0, 0]])
@@ -20,7 +21,7 @@ KINDS, SHAPES, WHITE = np.array(TRACKED_TERMS), np.zeros(4), np.array([[1.0, 0, 
 
 def sums_of(y):
     sums = np.zeros((1, WIDTH))
-    WaveletMoments(1).update(y[None], 0, len(y), 0, sums, np.zeros((1, len(y) // 1024, FINE_LEVELS)), 0)
+    update_moments(WaveletMoments(1), y[None], 0, len(y), 0, sums, np.zeros((1, len(y) // 1024, FINE_LEVELS)), 0)
     return sums
 
 
