@@ -48,6 +48,7 @@ def steady(args):
     """Six axes at 1 kHz in real time, each frame written on its own, with a checkpoint every 10 s and a broker."""
     first, *others = args.protocols or ("text", "ogmm")
     cases = [(protocol, [], ()) for protocol in (first, *others)] + [(first, ["--until=1%", "--metrics=0"], ())]
+    cases += [("witmotion", [], ()), ("witmotion", ["--thermal"], ())]  # its frames carry a temperature
     if installed().module:
         cases.append((first, [], ("prlimit", f"--data={LIMIT_MB * 2**20}")))
     with collected_broker() as url:

@@ -30,7 +30,7 @@ frame = pandas.read_csv(sys.argv[1])
 for name in frame:
     allantools.oadev(frame[name].to_numpy(), rate=400, data_type="freq", taus="octave")
 """
-RUNS, PEER_RUNS = 1000, 60  # the peers take ten times as long, and their errors need fewer digits
+RUNS, PEER_RUNS = 600, 30  # the peers take ten times as long, and their errors need fewer digits
 
 
 def best_s(job, repeats=5):

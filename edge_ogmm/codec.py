@@ -14,6 +14,7 @@ import msgpack
 import numpy as np
 
 MAX_BYTES = 64 * 2**20
+_LARGE_BYTES = 2**16  # a larger document is a checkpoint, mostly noise, on which more effort gains little
 _ARRAY_TYPE = 1
 _DTYPES = ("<f8", "<f4", "<f2", "<i8", "|u1", "|b1")
 
@@ -28,7 +29,8 @@ class NewerVersionError(FormatError):
 
 def pack(kind: str, version: int, content: Any) -> bytes:
     """Encode msgpack values and NumPy arrays. Map keys must be strings."""
-    body = zlib.compress(msgpack.packb(content, default=_encode))
+    plain = msgpack.packb(content, default=_encode)
+    body = zlib.compress(plain, zlib.Z_BEST_SPEED if len(plain) > _LARGE_BYTES else zlib.Z_DEFAULT_COMPRESSION)
     return bytes(msgpack.packb([kind, version, _checksum(kind, version, body), body]))
 
 

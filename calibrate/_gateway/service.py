@@ -13,6 +13,7 @@ from firmware_bridge import InputError
 # Each turn has a fixed cost in Python, so samples are taken in batches; this is also how long a stop may wait.
 _TURN_EVERY_S = 0.5
 _SHORTEST_SLEEP_S = 0.05
+_FIRST_SLEEP_S = 0.005  # and then doubled, so that the opening of the port is told at once
 
 
 class Service:
@@ -29,10 +30,12 @@ class Service:
                 for sensor in self._running:
                     sensor.start()
                 notifier.ready()
+                pause_s = _FIRST_SLEEP_S
                 while self._running:
                     if not any(sensor.source.is_behind for sensor in self._running):
                         due_s = min(sensor.next_checkpoint_s for sensor in self._running) - time.monotonic()
-                        time.sleep(min(max(due_s, _SHORTEST_SLEEP_S), _TURN_EVERY_S))
+                        time.sleep(min(max(due_s, _SHORTEST_SLEEP_S), pause_s))
+                        pause_s = min(2 * pause_s, _TURN_EVERY_S)
                     for sensor in list(self._running):
                         self._turn(sensor)
                     notifier.progress()
