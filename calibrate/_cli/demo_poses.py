@@ -11,12 +11,11 @@ import numpy as np
 from calibrate._api.poses import learn_poses
 from calibrate._cli import flags, poses, present
 from calibrate._corrections.correction import triads
-from calibrate._corrections.poses.gravity import STANDARD_GRAVITY
 from calibrate._corrections.poses.guide import Prompt
 from calibrate._corrections.poses.triad import DEVIATIONS
 from calibrate._report.corrections.outputs import CorrectionOutputs
 from firmware_bridge import Block
-from firmware_bridge.inputs import CHANNELS
+from firmware_bridge.inputs import CHANNELS, GRAVITY
 from firmware_bridge.simulator import HandledImu
 
 _BLOCK_SAMPLES = 25
@@ -48,7 +47,7 @@ def execute(args: argparse.Namespace) -> int:
     outputs = CorrectionOutputs.from_keywords(args.out or tempfile.mkdtemp(prefix="edge-ogmm-demo-"))
     hand = ObedientHand(imu := HandledImu())
     with present.explaining_compilation():
-        result = learn_poses(hand, STANDARD_GRAVITY, None, None, hand.hear)
+        result = learn_poses(hand, GRAVITY, None, None, hand.hear)
     paths = outputs.write(result, result._title, result._page)
     truth = {name: {"matrix": imu.matrices[name].tolist(), "bias": imu.biases[name].tolist()} for name in imu.matrices}
     if args.json:

@@ -89,12 +89,12 @@ def _refuse_mixed_flags(args: argparse.Namespace) -> None:
 
 
 def _alarms(text: str) -> list[str]:
-    from calibrate._fleet.views.alarms import GRAVEST_FIRST
+    from calibrate._fleet.views.alarms import ALARM_CODES
     from calibrate._fleet.views.attention import ANY
 
     for word in (words := text.split(",")):
-        if word != ANY and word.partition(":")[0] not in GRAVEST_FIRST:
-            raise argparse.ArgumentTypeError(f"{word!r} is no alarm: choose from {ANY}, {', '.join(GRAVEST_FIRST)}")
+        if word != ANY and word.partition(":")[0] not in ALARM_CODES:
+            raise argparse.ArgumentTypeError(f"{word!r} is no alarm: choose from {ANY}, {', '.join(ALARM_CODES)}")
     return words
 
 

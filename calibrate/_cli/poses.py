@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 from calibrate._cli import flags
 from calibrate._common import flag_values
 from calibrate._common.errors import UsageError
-from calibrate._corrections.poses.gravity import STANDARD_GRAVITY, local_gravity
+from calibrate._corrections.poses.gravity import local_gravity
 from calibrate._corrections.poses.guide import DEFAULT_UNTIL, Prompt
 from calibrate._report.corrections.outputs import CorrectionOutputs, add_correction_flags
+from firmware_bridge.inputs import GRAVITY
 from firmware_bridge.ports import is_port
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_input_flags(parser)
     group = parser.add_argument_group("gravity")
-    group.add_argument("--gravity", type=float, metavar="M/S^2", help=f"default: {STANDARD_GRAVITY}, up to 0.3%% off")
+    group.add_argument("--gravity", type=float, metavar="M/S^2", help=f"default: {GRAVITY}, up to 0.3%% off")
     group.add_argument("--latitude", type=float, metavar="DEGREES", help="gives the local gravity")
     group.add_argument("--altitude", type=float, metavar="METRES", help="above sea level (default: 0)")
     group = parser.add_argument_group("port")

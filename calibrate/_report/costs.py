@@ -16,6 +16,7 @@ from calibrate._noise.analysis.coasting import coasting_deviation
 from calibrate._noise.result import ChannelResult, FilterModel
 from calibrate._report import phrases, units
 from calibrate._report.filter_noise import FILTER_QUANTITIES, FilterNoise, Inflation
+from firmware_bridge.inputs import GRAVITY
 
 HORIZONS_S = (1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
 ERRORS = ("angle", "velocity", "position")
@@ -79,7 +80,7 @@ class Costs:
 
     def _total(self, deviation: Deviation, horizon_s: float, order: int) -> float | None:
         """Angle, velocity or position for `order` 0, 1 or 2."""
-        shares = {"gyroscope": (order + 1, units.GRAVITY if order else 1.0), "accelerometer": (order, 1.0)}
+        shares = {"gyroscope": (order + 1, GRAVITY if order else 1.0), "accelerometer": (order, 1.0)}
         total = 0.0
         for sensor, (integrations, gain) in shares.items():
             if integrations and sensor in self._models:

@@ -9,8 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from calibrate._common import numerals
-from calibrate._report.units import GRAVITY
-from firmware_bridge.inputs import CHANNELS, GYRO_CHANNELS
+from firmware_bridge.inputs import CHANNELS, GRAVITY, GYRO_CHANNELS
 
 _STATUS_STYLES = {"note": "cyan", "caution": "yellow", "refused": "red"}
 _STEADY = 0.2  # a deviation under this share of the mean: a turntable, or a gyro in another unit

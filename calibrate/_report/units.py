@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from calibrate._common.numerals import UNKNOWN, duration, known, number, percent, scientific
 from calibrate._noise.pooling.pooled import PooledChannel
 from calibrate._noise.result import ChannelResult, Estimate, FilterModel, NoiseEstimate, Term
+from firmware_bridge.inputs import GRAVITY
 
 SENSORS = {"gyroscope": ("gx", "gy", "gz"), "accelerometer": ("ax", "ay", "az")}
 NOISE_TERMS = {"noise_density": "noise density", "bias_instability": "bias instability", "random_walk": "random walk"}
@@ -21,7 +22,6 @@ TERM_NAMES = {
     "SIN": "tone",
 }
 
-GRAVITY = 9.80665
 _DEGREES = 180 / math.pi
 _MICRO_G = 1e6 / GRAVITY
 _HOUR_S = 3600.0

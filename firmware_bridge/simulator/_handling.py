@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge._columns.units import GRAVITY
 from firmware_bridge.simulator._faults import Fault
-from firmware_bridge.simulator._sensor import GRAVITY, SimulatedImu
+from firmware_bridge.simulator._sensor import SimulatedImu
 
 HOLD_S, TURN_S = 3.0, 2.0
 _MATRIX_ERROR = 0.01

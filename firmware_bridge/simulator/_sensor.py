@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge._columns.units import GRAVITY
 from firmware_bridge._samples import CHANNELS
 from firmware_bridge.simulator import _faults as fault
 from firmware_bridge.simulator._faults import Fault, start_times
 
-GRAVITY = 9.80665
 # Typical of consumer parts, and different on each axis so that a swap shows. The walk overtakes the white noise at
 # 10 to 15 s, which lets a recording of minutes resolve both.
 BIAS = np.array([0.004, -0.007, 0.002, 0.05, -0.03, GRAVITY])

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from binascii import crc_hqx
 from datetime import datetime, timedelta
 
+from firmware_bridge._columns.units import GRAVITY
 from firmware_bridge._protocols.mavlink import load_dialect
 from firmware_bridge._protocols.microstrain import check_bytes
-from firmware_bridge.simulator._sensor import GRAVITY
 
 TEMPERATURE_C = 25.0
 

@@ -4,8 +4,8 @@ import math
 from numbers import Real
 
 from calibrate._common.errors import UsageError
+from firmware_bridge.inputs import GRAVITY
 
-STANDARD_GRAVITY = 9.80665
 _ON_EARTH = (9.7, 9.9)  # m/s²
 _ALTITUDES_M = (-500.0, 20_000.0)
 # WGS 84's normal gravity: at the equator, Somigliana's constant, and the eccentricity squared.
@@ -22,7 +22,7 @@ def local_gravity(gravity: float | None, latitude: float | None, altitude: float
     if latitude is None:
         if altitude is not None:
             raise UsageError("--altitude needs --latitude, which changes gravity more")
-        return STANDARD_GRAVITY
+        return GRAVITY
     square = math.sin(math.radians(_within(latitude, (-90, 90), "--latitude", "degrees"))) ** 2
     at_sea = _EQUATOR * (1 + _SOMIGLIANA * square) / math.sqrt(1 - _ECCENTRICITY * square)
     return at_sea - _FREE_AIR * _within(altitude or 0.0, _ALTITUDES_M, "--altitude", "metres")

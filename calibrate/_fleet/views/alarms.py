@@ -12,7 +12,7 @@ from calibrate._report import phrases
 from calibrate._upstream.address import DUPLICATE
 
 # Nothing is known; no samples come; the numbers are not the sensor's; they are in doubt.
-GRAVEST_FIRST = (
+ALARM_CODES = (
     *("collector", "offline", "sensor", "stale", "unreadable"),
     *("duplicate", "refused", "stopped", "outlier", "caution", "change"),
 )

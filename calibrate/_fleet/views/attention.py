@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from calibrate._fleet.views.alarms import GRAVEST_FIRST, Alarm
+from calibrate._fleet.views.alarms import ALARM_CODES, Alarm
 from calibrate._fleet.views.entry import Entry
 from calibrate._noise.analysis.readiness import COVERED
 
@@ -31,7 +31,7 @@ def groups(entries: Sequence[Entry]) -> list[AlarmGroup]:
 
 def _urgency(group: AlarmGroup) -> tuple[int, bool, int, str]:
     """Wrong numbers before real noise. Then the rarer: what many units share is their weather, not their fault."""
-    return GRAVEST_FIRST.index(group.code), group.cause in COVERED, len(group.devices), group.cause
+    return ALARM_CODES.index(group.code), group.cause in COVERED, len(group.devices), group.cause
 
 
 def ranked(entries: Sequence[Entry]) -> list[Entry]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from calibrate._common import numerals
 from calibrate._fleet.views import archive
-from calibrate._fleet.views.alarms import GRAVEST_FIRST, Alarm, brief, snapshot_alarms
+from calibrate._fleet.views.alarms import ALARM_CODES, Alarm, brief, snapshot_alarms
 from calibrate._fleet.views.slopes import Slope
 from calibrate._noise.result import Estimate, NoiseResult, Status
 from calibrate._report import units
@@ -50,7 +50,7 @@ class Entry:
 
     @property
     def alarm_codes(self) -> list[str]:
-        return sorted({alarm.code for alarm in self.alarms}, key=GRAVEST_FIRST.index)
+        return sorted({alarm.code for alarm in self.alarms}, key=ALARM_CODES.index)
 
     def worst(self, sensor: str, quantity: str) -> str:
         """The noisiest axis of a sensor, as text in datasheet units."""

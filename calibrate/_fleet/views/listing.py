@@ -12,7 +12,7 @@ from calibrate._common.errors import UsageError
 from calibrate._corrections.correction import Correction
 from calibrate._fleet.presence import CollectorOutage
 from calibrate._fleet.views import peers
-from calibrate._fleet.views.alarms import GRAVEST_FIRST, contact_alarms
+from calibrate._fleet.views.alarms import ALARM_CODES, contact_alarms
 from calibrate._fleet.views.archive import Archive
 from calibrate._fleet.views.attention import groups, is_wanted
 from calibrate._fleet.views.entry import Entry, read_entry
@@ -64,7 +64,7 @@ class Survey:
             raise UsageError(f"no device has the sensor type {self.sensor_type!r}: `run --sensor-type` gives it one")
         peers.compare(entries)
         for entry in entries:
-            entry.alarms.sort(key=lambda alarm: GRAVEST_FIRST.index(alarm.code))
+            entry.alarms.sort(key=lambda alarm: ALARM_CODES.index(alarm.code))
         chosen = [one for one in entries if not self.alarms or any(is_wanted(a, self.alarms) for a in one.alarms)]
         return Fleet(chosen, self.archive.rejected_count(), now_unix_s, outage, len(entries) - len(chosen))
 

@@ -7,15 +7,15 @@ from calibrate._common.numerals import number
 from calibrate._noise.analysis.summary import RegimeSummary
 from calibrate._noise.result import Finding
 from edge_ogmm.gmwm import MEAN_COUNT, MEAN_SUM
+from firmware_bridge.inputs import GRAVITY
 
-_GRAVITY = 9.80665
 _NEAR = 1.25  # a factor: the worst chips have 0.15 g of bias and a few percent of scale error
 _RANGE = "Set the same range in the sensor and in the code that scales its counts."
 # What is read in place of 1 g, in g, and why.
 _GRAVITY_CAUSES = (
-    (1 / _GRAVITY, "it is probably in g", "Give --accel-unit g."),
-    (_GRAVITY, "it is probably in m/s² already", "Give --accel-unit m/s^2."),
-    (1000 / _GRAVITY, "it is probably in mg", "Give --accel-unit mg."),
+    (1 / GRAVITY, "it is probably in g", "Give --accel-unit g."),
+    (GRAVITY, "it is probably in m/s² already", "Give --accel-unit m/s^2."),
+    (1000 / GRAVITY, "it is probably in mg", "Give --accel-unit mg."),
     *((2.0**power, "its counts are probably scaled for another range", _RANGE) for power in (-2, -1, 1, 2)),
 )
 _REMOVED = 0.05  # g: with less, gravity has been taken out
@@ -36,7 +36,7 @@ def implausible(summary: RegimeSummary, channel: int, density: float) -> Iterato
         for other, sums in zip(summary.channels, summary.sums, strict=True)
         if other[0] == name[0] and sums[MEAN_COUNT] > 0
     }
-    if name[0] == "a" and (finding := _gravity(math.hypot(*means.values()) / _GRAVITY, len(means) == 3)):
+    if name[0] == "a" and (finding := _gravity(math.hypot(*means.values()) / GRAVITY, len(means) == 3)):
         yield finding
     if density > _LARGEST_DENSITY[name[0]]:
         reason = "It is far noisier than any IMU at rest: a wrong unit, signed counts read as unsigned, or vibration."

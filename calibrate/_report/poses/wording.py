@@ -7,9 +7,9 @@ from typing import Any
 
 from calibrate._common import numerals
 from calibrate._corrections.correction import TRIADS, Correction, CorrectionFinding, TriadCorrection
-from calibrate._corrections.poses.gravity import STANDARD_GRAVITY
 from calibrate._corrections.poses.triad import DEVIATIONS
 from calibrate._report import phrases
+from firmware_bridge.inputs import GRAVITY
 
 _SI = {"accelerometer": "m/s²", "gyroscope": "rad/s"}
 _NOMINAL_DIGITS = 4
@@ -26,7 +26,7 @@ class ErrorMeasure:
 
 
 MEASURES = {
-    "accelerometer": ErrorMeasure("pose", "Size of gravity in a pose", "mg", 1e3 / STANDARD_GRAVITY),
+    "accelerometer": ErrorMeasure("pose", "Size of gravity in a pose", "mg", 1e3 / GRAVITY),
     "gyroscope": ErrorMeasure("turn", "Tilt after a turn", "°", math.degrees(1)),
 }
 
