@@ -1,11 +1,14 @@
 import logging
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from calibrate._common.errors import UsageError
+from calibrate._corrections.correction import Correction, TriadCorrection
+from calibrate._corrections.corrector import Corrector
 from calibrate._gateway import health, lock, store
 from calibrate._gateway.state import SensorState
 from calibrate._noise.settings import Settings
@@ -15,8 +18,8 @@ from firmware_bridge._samples import Block
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 
-def resume(folder):
-    return SensorState(folder, Settings(), logging.LoggerAdapter(logging.getLogger(__name__)))
+def resume(folder, *more, **choices):
+    return SensorState(folder, Settings(), logging.LoggerAdapter(logging.getLogger(__name__)), *more, **choices)
 
 
 def add_generation(state):
@@ -122,3 +125,17 @@ def test_the_lock_admits_one_holder(tmp_path, monkeypatch):
 def test_a_health_record_of_version_1_still_opens():
     record = health.read(Path(__file__).with_name("stored"))
     assert (record.state, record.samples, record.sequence, record.bad_frames) == ("silent", 360_000, 61, 2)
+
+
+def test_a_daemon_resumes_all_of_a_stored_checkpoint_of_version_2(tmp_path):
+    """Two hours at 2 Hz with --calibration and --thermal, of a thinned gyro that froze at the end."""
+    shutil.copy(Path(__file__).with_name("stored") / NEWEST, tmp_path)
+    doubling = Corrector(Correction(gyroscope=TriadCorrection(((2, 0, 0), (0, 2, 0), (0, 0, 2)), (0.01, 0, 0))))
+    state = resume(tmp_path, doubling, learns_thermal=True)
+    assert (state.device.samples, state.recorded_s, state.sequence, state.overflow_bytes) == (14_400, 7200, 7, 12)
+    assert state.header == ("gx", "gy", "gz", "temp")
+    assert [fault.code for fault in state.watcher.findings] == ["frozen_now"]
+    assert [doubt["code"] for doubt in state.account.state()] == ["thinned"]
+    for curves in (state.thermal.curves, state.thermal.learner.result(plots=False)):
+        slopes = [curve.details["slope"]["value"] for curve in curves.thermal.channels.values()]
+        assert slopes == pytest.approx([2e-4, -1e-4, 3e-4], rel=0.01)  # those that were simulated
