@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from firmware_bridge._samples import Losses
 
@@ -14,12 +15,20 @@ INVALID = -1
 class Framing:
     """How one protocol delimits and checks its frames."""
 
-    sync: re.Pattern[bytes]  # matches the first byte of a frame
+    sync: bytes  # a frame starts with one of these
     # measure(data, start): the length of the valid frame at `start`, INCOMPLETE or INVALID. More data may change only
     # an answer of INCOMPLETE, and a few KiB must settle it: that caps the buffer, and makes splits irrelevant.
     measure: Callable[[bytes, int], int]
     convincing_run: int  # frames in a row that other data would practically never imitate
     padding: int = 0  # up to this many bytes between frames are no loss
+
+
+class FrameRun(NamedTuple):
+    """Frames that touch."""
+
+    frames: list[bytes]
+    offset: int  # of the first, in the stream
+    after_loss: bool
 
 
 class Framer:
@@ -29,45 +38,43 @@ class Framer:
         self.losses = Losses()
         self.longest_run = 0
         self._framing = framing
+        self._next_sync = re.compile(b"[%s]" % re.escape(framing.sync)).search
         self._held = b""
         self._offset = 0  # of the held bytes in the stream
         self._run = 0
         self._stray = 0  # bytes since the last frame
 
-    def split(self, data: bytes, final: bool = False) -> list[tuple[bytes, int, bool]]:
-        """The frames that `data` completes, each with its offset in the stream and whether bytes were lost before it.
+    def split(self, data: bytes, final: bool = False) -> list[FrameRun]:
+        """The frames that `data` completes.
 
         With `final`, no more is coming: a frame that is cut short is skipped, and hides nothing behind it.
         """
         data = self._held + data
-        search, measure, padding = self._framing.sync.search, self._framing.measure, self._framing.padding
-        frames, at = [], 0
-        while at < len(data):
-            found = search(data, at)
-            start = found.start() if found else len(data)
-            if start > at:
-                self._skip(start - at, final)
-                at = start
-            length = measure(data, at) if found else INCOMPLETE
-            if length > 0:
-                frames.append((data[at : at + length], self._offset + at, self._stray > padding))
-                self._count_frame()
-                at += length
-            elif found and (length == INVALID or final):
-                self._skip(1, final)  # only one byte: a damaged length must not swallow the good frames after it
-                at += 1
-            else:
+        sync, measure = self._framing.sync, self._framing.measure
+        runs, at, end = [], 0, len(data)
+        while at < end:
+            start, frames = at, []
+            while at < end and data[at] in sync and (length := measure(data, at)) > 0:
+                frames.append(data[at : (at := at + length)])
+            if frames:
+                runs.append(FrameRun(frames, self._offset + start, self._stray > self._framing.padding))
+                self._count(len(frames))
+            if at == end or (data[at] in sync and length == INCOMPLETE and not final):
                 break
+            # From the very next byte: a damaged length must not swallow the good frames after it.
+            found = self._next_sync(data, at + 1)
+            start = found.start() if found else end
+            self._skip(start - at, final)
+            at = start
         self._held = data[at:]
         self._offset += at
-        return frames
+        return runs
 
-    def _count_frame(self) -> None:
-        self.losses.frames += 1
+    def _count(self, frames: int) -> None:
+        self.losses.frames += frames
         self._stray = 0
-        self._run += 1
-        if self._run > self.longest_run:
-            self.longest_run = self._run
+        self._run += frames
+        self.longest_run = max(self.longest_run, self._run)
 
     def _skip(self, count: int, final: bool) -> None:
         already_lost = self._stray > self._framing.padding

@@ -5,7 +5,6 @@ protocol must be recognised even where pymavlink is not installed.
 """
 
 import math
-import re
 from binascii import crc_hqx
 from collections.abc import Mapping
 from dataclasses import replace
@@ -83,7 +82,7 @@ class MavlinkDecoder(VendorDecoder):
     """One IMU is followed, however many sensors and systems share the link."""
 
     name = "mavlink"
-    framing = Framing(re.compile(b"[\xfd\xfe]"), partial(_measure, {}), convincing_run=6, padding=TLOG_STAMP_BYTES)
+    framing = Framing(b"\xfd\xfe", partial(_measure, {}), convincing_run=6, padding=TLOG_STAMP_BYTES)
     remedy = (
         "ask the autopilot for HIGHRES_IMU, SCALED_IMU or RAW_IMU (ArduPilot: the port's RAW_SENS stream rate; PX4: "
         "`mavlink stream -s HIGHRES_IMU`)"

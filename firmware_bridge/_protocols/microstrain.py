@@ -1,6 +1,5 @@
 """MicroStrain MIP: the sensor data set."""
 
-import re
 import struct
 from itertools import accumulate
 
@@ -53,7 +52,7 @@ class MicroStrainDecoder(VendorDecoder):
     """A packet is a run of fields: a length that counts itself, a descriptor, and big-endian data."""
 
     name = "microstrain"
-    framing = Framing(re.compile(b"\x75"), _measure, convincing_run=3)
+    framing = Framing(b"\x75", _measure, convincing_run=3)
     remedy = (
         "in SensorConnect, stream Scaled Accel (0x80,0x04), Scaled Gyro (0x80,0x05) and a timestamp from the sensor "
         "data set (the filter's outputs will not do)"

@@ -1,15 +1,14 @@
 """Our own frame, which firmware/ogmm_frame.c writes and docs/protocols.md specifies."""
 
 import math
-import re
 import struct
 from binascii import crc_hqx
 from collections import deque
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
-from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framer, Framing
+from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framer, FrameRun, Framing
 from firmware_bridge._samples import CHANNELS, GYRO_CHANNELS, Layout, RawBlock
 
 VERSION = 1
@@ -99,7 +98,7 @@ class OgmmDecoder:
     """A `Decoder`. Each set of channels is a stream of its own, with its own descriptor and sequence numbers."""
 
     name = "ogmm"
-    framing = Framing(re.compile(b"\xb7"), _measure, convincing_run=3)
+    framing = Framing(b"\xb7", _measure, convincing_run=3)
 
     def __init__(self) -> None:
         self._framer = Framer(self.framing)
@@ -124,9 +123,9 @@ class OgmmDecoder:
             return "the ogmm samples have come without their descriptor: send every byte that the encoder returns"
         return None
 
-    def _decode(self, frames: list[tuple[bytes, int, bool]]) -> list[RawBlock]:
+    def _decode(self, runs: list[FrameRun]) -> list[RawBlock]:
         samples: dict[int, list[tuple[_FrameGroup, bytes]]] = {}
-        for frame, _, _ in frames:
+        for frame in chain.from_iterable(run.frames for run in runs):
             channels = frame[2] & ~DESCRIPTOR
             if frame[2] & DESCRIPTOR:
                 ready = self._describe(channels, frame)

@@ -8,7 +8,7 @@ and to find a clock. The choice then stands, so that different signals are never
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
@@ -52,8 +52,8 @@ class SensorMessage:
     # samples when there is no clock. The decoder counts both in bytes; a protocol with a counter knows better.
     position: int
     lost: int
-    vectors: dict[Output, Sequence[float]] = field(default_factory=dict)
-    ticks: dict[TimeField, int] = field(default_factory=dict)
+    vectors: dict[Output, Sequence[float]]
+    ticks: dict[TimeField, int]
     temperature_c: float | None = None
     clipped: bool = False
 
@@ -122,7 +122,8 @@ class _OutputGroup:
 
     def __init__(self, protocol: str, outputs: list[Output], survey: list[SensorMessage]) -> None:
         self.outputs = outputs
-        self.rows: list[tuple[list[float], int, float | None, bool]] = []
+        self.rows: list[tuple[int, float | None, bool]] = []
+        self._values: list[float] = []  # of all the rows, one after another
         self.passed_over = 0
         self._sensors = {output.sensor for output in outputs}
         self._clock = _best_clock(survey)
@@ -145,15 +146,16 @@ class _OutputGroup:
             self.passed_over += any(output.sensor in self._sensors for output in message.vectors)
         else:
             self.passed_over = 0
-            self.rows.append((values, stamp, message.temperature_c, message.clipped))
+            self._values += values
+            self.rows.append((stamp, message.temperature_c, message.clipped))
 
     def take(self) -> RawBlock:
-        values, stamps, temperatures, clipped = zip(*self.rows, strict=True)
-        self.rows = []
+        stamps, temperatures, clipped = zip(*self.rows, strict=True)
+        values, self._values, self.rows = self._values, [], []
         ticks = np.array(stamps, np.int64)
         return RawBlock(
             self._layout,
-            np.array(values, np.float64),
+            np.array(values, np.float64).reshape(len(ticks), -1),
             ticks=ticks if self._clock else None,
             counter=None if self._clock else ticks,
             temperature_c=None if all(map(math.isnan, temperatures)) else np.array(temperatures),

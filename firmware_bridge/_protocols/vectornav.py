@@ -194,7 +194,7 @@ class VectorNavDecoder(VendorDecoder):
 
     name = "vectornav"
     # Line ends are padding, because loggers rewrite them: CR LF, LF, or CR CR LF.
-    framing = Framing(re.compile(rb"[\xfa$]"), _measure, convincing_run=3, padding=3)
+    framing = Framing(b"\xfa$", _measure, convincing_run=3, padding=3)
     remedy = f"{_SEND_VNIMU}, or put TimeStartup, UncompAccel and UncompGyro in a binary output (register 75)"
     survey_length = 64  # finds a better output that is twenty times slower; 1.6 s at the factory's 40 Hz
 

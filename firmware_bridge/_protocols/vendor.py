@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from firmware_bridge._protocols.framing import Framer, Framing
+from firmware_bridge._protocols.framing import Framer, FrameRun, Framing
 from firmware_bridge._protocols.streams import SensorMessage, StreamSorter
 from firmware_bridge._samples import RawBlock
 
@@ -56,9 +56,11 @@ class VendorDecoder(ABC):
             return f"only {self._sorter.surveyed} {self.name} samples have come so far: wait, or raise the output rate"
         return f"the {self.name} frames are valid but hold no gyro or accelerometer samples: {self.remedy}"
 
-    def _sort(self, frames: list[tuple[bytes, int, bool]]) -> None:
-        for frame, offset, after_loss in frames:
+    def _sort(self, runs: list[FrameRun]) -> None:
+        read, add = self._read, self._sorter.add
+        for frames, offset, after_loss in runs:
             self._interruptions += after_loss
-            message = self._read(frame, SensorMessage(offset, self._interruptions))
-            if message is not None:
-                self._sorter.add(message)
+            for frame in frames:
+                if (message := read(frame, SensorMessage(offset, self._interruptions, {}, {}))) is not None:
+                    add(message)
+                offset += len(frame)

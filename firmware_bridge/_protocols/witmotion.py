@@ -1,6 +1,5 @@
 """WitMotion: 11-byte frames sent in bursts, and the 20-byte frames of the Bluetooth models."""
 
-import re
 import struct
 
 from firmware_bridge._protocols.framing import INCOMPLETE, INVALID, Framing
@@ -39,7 +38,7 @@ class WitMotionDecoder(VendorDecoder):
     """One sample is a burst of frames in ascending order of type: time, acceleration, angular velocity, others."""
 
     name = "witmotion"
-    framing = Framing(re.compile(b"\x55"), _measure, convincing_run=6)
+    framing = Framing(b"\x55", _measure, convincing_run=6)
     remedy = "switch on acceleration and angular velocity (bits 1 and 2 of register 0x02, the output content)"
 
     def __init__(self) -> None:

@@ -1,6 +1,5 @@
 """Xsens MTData2, in all four number formats."""
 
-import re
 import struct
 from collections.abc import Sequence
 
@@ -71,7 +70,7 @@ class XsensDecoder(VendorDecoder):
     """The packet counter counts GNSS messages too, and their times lie in the past: neither may make a gap."""
 
     name = "xsens"
-    framing = Framing(re.compile(b"\xfa"), _measure, convincing_run=3)
+    framing = Framing(b"\xfa", _measure, convincing_run=3)
     remedy = (
         "in MT Manager's output configuration, switch on Rate of Turn, Acceleration and Sample Time Fine as MTData2 "
         "(Free Acceleration, Delta q and Delta v will not do)"
