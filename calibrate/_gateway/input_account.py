@@ -30,7 +30,7 @@ class InputAccount:
 
     def completed(self, description: Mapping[str, Any], recent: Sequence[InputFinding], device: Device) -> dict:
         """The reader's description, with the faults of the last minutes and the doubts of earlier readers."""
-        own, now_s = description.get("findings", ()), max((stream.now_s for stream in device.streams), default=0.0)
+        own, now_s = description.get("findings", ()), device.now_s
         lasting = (one for one in own if one["status"] != "note" and one["code"] not in _PASSING)
         self._present = {_key(one): {**one, "until_s": now_s} for one in lasting}
         self._earlier = {key: one for key, one in self._earlier.items() if _still_counts(one, device)}

@@ -41,6 +41,11 @@ class Device:
     def samples(self) -> int:
         return sum(stream.samples for stream in self.streams)
 
+    @property
+    def now_s(self) -> float:
+        """Since the first sample, gaps included."""
+        return max((stream.now_s for stream in self.streams), default=0.0)
+
     def open(self, channels: tuple[str, ...], rate_hz: float, raw: tuple[str, ...] = ()) -> NoiseStream:
         stream = NoiseStream(checked_channels(channels), raw, checked_rate(rate_hz), self.settings, self._journal)
         self.streams = sorted([*self.streams, stream], key=lambda one: min(map(CHANNELS.index, one.channels)))
@@ -84,8 +89,7 @@ class Device:
 
     def view(self) -> Snapshot:
         """As if the input ended here. It is taken from a copy, so later results do not depend on it."""
-        duration_s = max((stream.now_s for stream in self.streams), default=0.0)
-        if self._view is None or self._view[0] != (self.samples, duration_s):
+        if self._view is None or self._view[0] != (self.samples, self.now_s):
             streams, journal = copy.deepcopy((self.streams, self._journal))
             summaries = tuple(stream.finish() for stream in streams)
             view = Snapshot(
@@ -94,13 +98,13 @@ class Device:
                 levels=self.settings.levels,
                 horizon_s=self.settings.horizon_s,
                 samples=self.samples,
-                duration_s=duration_s,
+                duration_s=self.now_s,
                 events=tuple(journal.events.values()),
                 event_count=journal.event_count,
                 left_out=journal.left_out,
                 history=tuple(journal.regimes.values()),
             )
-            self._view = (self.samples, duration_s), view
+            self._view = (self.samples, self.now_s), view
         return dataclasses.replace(self._view[1], input=self.input, created_unix_s=time.time())
 
     def result(self) -> NoiseResult:
