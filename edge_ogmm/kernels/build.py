@@ -101,6 +101,8 @@ def _translate(packages: Sequence[str], tune: bool) -> _Translation:
     os.environ["NUMBA_DISABLE_INTEL_SVML"] = "1"  # a library that the gateway would not have
     if not (tune or _X86):  # x86's wide vectors can be split afterwards, but ARM's scalable ones cannot
         os.environ["NUMBA_CPU_NAME"] = "generic"
+    elif not tune and "avx512f" in _native.processor_features():  # split in two, its loops run out of registers
+        os.environ.update(NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES="")
     from edge_ogmm.kernels._entry import Overload, llvm_code
 
     seen = calls_from_python(warm_ups(packages))

@@ -125,6 +125,12 @@ def test_numba_is_imported_only_for_what_was_not_built(built):
     assert python(built, WITHOUT_NUMBA + code).startswith("True 2j True\ntiny.twice was not built for this call")
 
 
+def test_a_tuned_build_runs_here_and_names_what_it_needs(path, tmp_path):
+    assert python(tmp_path, "from edge_ogmm.kernels.build import build; print(build(['tiny'], True))") == str(path)
+    assert _native.load(path).bind("tiny.twice", None)(2) == 4
+    assert _native._checked_manifest(path.read_bytes()).processor == _native.processor_features() != frozenset()
+
+
 def test_the_default_build_runs_on_an_old_processor(built, program):
     emulator = [program("qemu-x86_64"), "-cpu", "Nehalem"] if platform.machine() == "x86_64" else []
     code = "import tiny; values = np.ones(99); tiny.shift(values, 1.0); print(values.sum())"
