@@ -122,17 +122,17 @@ def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
         energy = fourth = 0.0
         if level == 0:
             for i in range(size):
-                square = (new[i] - old[i]) ** 2
+                square = _square(new[i] - old[i])
                 energy += square
                 fourth += square * square
                 smooth[i] = 0.5 * (new[i] + old[i])
         elif level < _LAST_DENSE:
             for i in range(size):
-                energy += (new[i] - old[i]) ** 2
+                energy += _square(new[i] - old[i])
                 smooth[i] = 0.5 * (new[i] + old[i])
         else:
             for i in range(size):
-                energy += (new[i] - old[i]) ** 2
+                energy += _square(new[i] - old[i])
         energy, fourth = energy / 4, fourth / 16
         if len(scales):
             energy, fourth = _robust_sums(new, old, size, 2 * lag, scales[level])
@@ -148,6 +148,12 @@ def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
             new, old = new[odd:], old[odd:]
             for i in range(np.uint32(size)):  # so 2i cannot overflow, and the loads become shuffles, not slow gathers
                 smooth[i] = 0.5 * (new[2 * i] + old[2 * i])
+
+
+@inner_loop
+def _square(value: float) -> float:
+    """Unlike `** 2`, this fuses with the addition that follows."""
+    return value * value
 
 
 @inner_loop

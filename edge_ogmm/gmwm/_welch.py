@@ -135,11 +135,15 @@ def _cascade(buffers: _Floats, stages: Records, work: _Floats, power: Array) -> 
 @inner_loop
 def _decimate(buffer: _Floats, taps: _Floats, outputs: _Floats) -> None:
     """With the taps as constants, the compiler would vectorise over the outputs instead, by slow gathers."""
-    for output in range(SEGMENT // DECIMATION):
-        inputs, total = buffer[output * DECIMATION :], np.float32(0.0)
+    for output in range(0, SEGMENT // DECIMATION, 4):  # four at a time share the taps and the cost of a short loop
+        inputs = buffer[output * DECIMATION :]
+        a = b = c = d = np.float32(0.0)
         for i in range(len(taps)):
-            total += taps[i] * inputs[i]
-        outputs[output] = total
+            a += taps[i] * inputs[i]
+            b += taps[i] * inputs[i + DECIMATION]
+            c += taps[i] * inputs[i + 2 * DECIMATION]
+            d += taps[i] * inputs[i + 3 * DECIMATION]
+        outputs[output], outputs[output + 1], outputs[output + 2], outputs[output + 3] = a, b, c, d
 
 
 @inner_loop

@@ -56,8 +56,8 @@ def cell_moments(values: Array, size: int, cell: int, first: int, cells: int) ->
             samples = values[channel, min(index * cell, size - cell) :]
             offset, total, squares = samples[0], 0.0, 0.0
             for i in range(cell):
-                total += samples[i] - offset
-                squares += (samples[i] - offset) ** 2
+                shifted = samples[i] - offset
+                total, squares = total + shifted, squares + shifted * shifted
             moments[index, channel, 0] = offset + total / cell
             moments[index, channel, 1] = max(squares - total * total / cell, 0.0) / (cell - 1)
     return moments

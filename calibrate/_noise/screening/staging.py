@@ -25,7 +25,7 @@ _BURST_DECAY = (
     0.002  # periods a sample: that allowance fades, or a slightly fast clock would build it up and hide losses
 )
 _LARGEST = 1e30  # beyond this a value is corruption, and its fourth power could overflow
-_BUFFER_VALUES = 2**16  # about what fits the second-level cache
+_BUFFER_VALUES = 2**17  # about what fits the second-level cache
 
 _CLOCK = record_type(
     origin=float,  # the stamp at time zero
@@ -196,8 +196,7 @@ def _copy(rows: Array, row: int, take: int, values: Array, size: int) -> bool:
         target = values[channel, size : size + take]  # indices that start from zero need no check, so they vectorise
         for i in range(take):
             target[i] = source[i, channel]
-        for i in range(take):
-            bad += not abs(target[i]) < _LARGEST
+            bad += not abs(source[i, channel]) < _LARGEST
     return bad == 0
 
 

@@ -20,7 +20,7 @@ TEXTURE_1 = ("steps", "repeats", "zeros", "squares", "quantum", "latest")  # the
 TEXTURE_2 = ("echoes", "nearest")  # and that of those added since
 
 _Cells = tuple[Array, int, int, int]  # values, start, stop, and the size of a cell
-_EVERY_CELL_UNTIL, _THEN_ONE_IN = 256, 32  # shares need no more than a sample of a long recording
+_EVERY_CELL_UNTIL, _THEN_ONE_IN = 256, 32  # a power of two: shares need only a sample of a long recording
 _COARSE, _MANY_ZEROS = 0.3, 0.5  # a variance in squared counts, and a share
 
 
@@ -30,23 +30,31 @@ def inspect_texture(view: _Cells, absent: int, done: int, sensors: Integers, tex
     values, start, stop, cell = view
     for number, first in enumerate(range(start, stop, cell), done):
         last, weight = min(first + cell, stop), 1 if number < _EVERY_CELL_UNTIL else _THEN_ONE_IN
-        inspected = number % weight == 0 and last - first > 1
-        if not (inspected or last == stop or (number + 1) % weight == 0):
+        inspected = number & (weight - 1) == 0 and last - first > 1
+        if not (inspected or last == stop or (number + 1) & (weight - 1) == 0):
             continue
-        for i in range(first, last if inspected else first):
-            nil = 0
-            for channel in range(len(values)):
-                nil |= (
-                    values[channel, i] == (values[channel, i - 1] if i > first else texture[channel].latest)
-                ) << channel
-            for channel in range(len(values) if nil else 0):
-                whole = sensors[channel] != 0 and nil & ~absent & sensors[channel] == sensors[channel]
-                texture[channel].echoes += weight * whole
+        for channel in range(len(values) if inspected else 0):
+            if sensors[channel] and not sensors[channel] & absent:
+                texture[channel].echoes += weight * _echoes(values, first, last, sensors[channel], texture)
         for channel in range(len(values)):
             if not absent >> channel & 1:
                 if inspected:
                     _inspect(values[channel, first:last], weight, texture[channel])
                 texture[channel].latest = values[channel, last - 1]
+
+
+@inner_loop
+def _echoes(values: Array, first: int, last: int, sensor: int, texture: Records) -> int:
+    """The steps that are nil on all the channels whose bits are in `sensor`."""
+    count = 0
+    for i in range(first, last):
+        for channel in range(len(values)):
+            before = values[channel, i - 1] if i > first else texture[channel].latest
+            if sensor >> channel & 1 and values[channel, i] != before:
+                break
+        else:
+            count += 1
+    return count
 
 
 def sensor_bits(channels: tuple[str, ...]) -> Integers:

@@ -73,6 +73,17 @@ def test_texture_matches_plain_counts():
     assert texture.erratic_channels(found) == 0
 
 
+@pytest.mark.parametrize("absent", [0, 0b00100])
+def test_an_echo_is_a_step_that_is_nil_on_a_whole_sensor(absent):
+    values, found = np.random.default_rng(3).integers(0, 2, (5, 32 * 50)) * 1.0, np.zeros(5, texture.TEXTURE)
+    sensors = texture.sensor_bits(("gx", "gy", "gz", "ax", "ay"))
+    texture.inspect_texture((values, 0, values.shape[1], 32), absent, 0, sensors, found)
+    nil = np.diff(values, prepend=0) == 0
+    assert (
+        found["echoes"].tolist() == [0 if absent else nil[:3].all(axis=0).sum()] * 3 + [nil[3:].all(axis=0).sum()] * 2
+    )
+
+
 def test_t_f_matches_its_formula_and_is_no_larger_than_chi_squared():
     rng, statistics = np.random.default_rng(4), []
     for _ in range(200):
