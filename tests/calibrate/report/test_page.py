@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.rigs import handling, sweeps
 from benchmarks.rigs.waiting import PATIENCE_S
 from calibrate._noise.pooling.combine import pool
 from calibrate._noise.result import Event
@@ -20,10 +21,12 @@ from calibrate._report.exports import Export
 from calibrate._report.exports.odometry import kalibr
 from calibrate._report.filter_noise import Inflation
 from calibrate._report.page import comparison_page, pool_page, report_page
+from calibrate._report.poses.page import poses_page
+from calibrate._report.thermal.page import thermal_page
 from tests.calibrate import signals
 from tests.calibrate.report import results
 
-PAGES = [*results.CASES, "comparison", "pool"]
+PAGES = [*results.CASES, "comparison", "pool", "poses", "thermal"]
 DESKTOP, TABLET, PHONE = 1280, 768, 360
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -40,6 +43,11 @@ def page_of(result):
 def html(case):
     if case in results.CASES:
         return page_of(results.CASES[case]())
+    if case == "poses":
+        return poses_page(handling.calibrated(handling.handled(0).block()), results.HOSTILE)
+    if case == "thermal":
+        sweep = sweeps.simulate_sweep(sweeps.SweepDesign(), np.random.default_rng(0), 6)
+        return thermal_page(sweeps.learnt([sweep.block()]), results.HOSTILE)
     if case == "pool":
         rng = np.random.default_rng(0)
         stored = [Snapshot.load(signals.calibrator(signals.sensor(rng, 60)).snapshot()) for _ in range(3)]
