@@ -182,7 +182,7 @@ def _transform_columns(square: _Floats) -> None:
             top = np.uint64((2 * butterfly - within) * _LANES)
             bottom = top + np.uint64(half * _LANES)
             for lane in range(lanes):
-                a, b = top + lane, bottom + lane
+                a, b = top + np.uint64(lane), bottom + np.uint64(lane)
                 c, d = a + np.uint64(SEGMENT), b + np.uint64(SEGMENT)
                 real, imaginary = square[a] - square[b], square[c] - square[d]
                 square[a] += square[b]
