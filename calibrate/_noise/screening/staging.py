@@ -51,6 +51,7 @@ class Staging:
         self.spans, self.flags = np.zeros((cells + 1, 2)), np.zeros(cells + 1, np.int64)
         self._clock = np.array([(math.nan, 0.0, 0.0, math.nan, math.nan, math.nan, 1 / rate_hz, skip_s)], _CLOCK)
         self._missing = np.full(channels, cell)  # rows since each channel was last finite
+        self._gaps = np.empty(8 * cell, _GAP)  # a row makes at most two
 
     @property
     def now_s(self) -> float:
@@ -81,10 +82,9 @@ class Staging:
         Returns how many were taken, and the gaps among them as (cause, start_s, end_s, rows).
         """
         rows = rows[: self.values.shape[1] - self.size]
-        gaps = np.empty(2 * len(rows), _GAP)
         cells = self.values, self.spans, self.flags, self.cell
-        self.size, count = _admit((rows, stamps, clipped), cells, self.size, self._clock, self._missing, gaps)
-        return len(rows), gaps[:count].tolist()
+        self.size, taken, count = _admit((rows, stamps, clipped), cells, self.size, self._clock, self._missing, self._gaps)
+        return taken, self._gaps[:count].tolist()
 
     def release(self, cells: int) -> None:
         """Forget the first cells."""
@@ -101,6 +101,7 @@ class Staging:
         twin.values, twin._clock = np.empty_like(self.values), self._clock.copy()
         twin.values[:, : self.size] = self.values[:, : self.size]
         twin.spans, twin.flags, twin._missing = self.spans.copy(), self.flags.copy(), self._missing.copy()
+        twin._gaps = np.empty_like(self._gaps)
         return twin
 
     def state(self) -> dict[str, Any]:
@@ -139,15 +140,15 @@ def _admit(
     clocks: Records,
     missing: Integers,
     gaps: Records,
-) -> tuple[int, int]:
-    """Returns the new size and the number of gaps."""
+) -> tuple[int, int, int]:
+    """Returns the new size, the rows taken and the number of gaps. It stops before `gaps` could overflow."""
     rows, stamps, clipped = block
     values, spans, flags, cell = cells
     clock = clocks[0]
     period = clock.period_s
     count = row = size - size  # not a literal 0, for which the callees would be compiled a second time
     longest = longest_closed_s(period)
-    while row < len(rows):
+    while row < len(rows) and count + 2 * cell <= len(gaps):
         index, used = divmod(size, cell)
         take, due = min(cell - used, len(rows) - row), clock.since_s + clock.ticks * period
         if len(stamps) + len(clipped) == 0 and due >= clock.skip_s and _copy(rows, row, take, values, size):
@@ -185,7 +186,7 @@ def _admit(
                 spans[index, 1] = clock.kept_s = time + period
                 size += 1
         row += take
-    return size, count
+    return size, row, count
 
 
 @inner_loop
