@@ -57,9 +57,11 @@ def memory():
             for stream, value in zip(streams, row, strict=True):
                 stream.add_frequency(value)
 
-    ours = best_s(lambda: calibrated(y, FAST_HZ), 20)
+    # In turns, as the speed of a shared machine changes by half within seconds.
+    jobs = (lambda: calibrated(y, FAST_HZ), lambda: allantools.oadev(y, FAST_HZ, "freq", "octave"))
+    ours, oadev = np.min([[best_s(job, 2) for job in jobs] for _ in range(15)], axis=0)
     peers = {
-        "allantools `oadev`, curve only": best_s(lambda: allantools.oadev(y, FAST_HZ, "freq", "octave")),
+        "allantools `oadev`, curve only": oadev,
         "allan-variance, curve and fit": best_s(lambda: by_allan_variance(y, FAST_HZ), 2),
         "one pass over the data (`numpy.sum`)": best_s(y.sum, 20),
     }
@@ -68,7 +70,7 @@ def memory():
         ["work", "ms", "ns a sample", "time over ours"],
         (
             [name, f"{1e3 * seconds:.1f}", f"{1e9 * seconds / len(y):.2f}", f"{seconds / ours:.3g}"]
-            for name, seconds in {"edge-ogmm: screening, selection, intervals": ours, **peers}.items()
+            for name, seconds in {"edge-ogmm: screening, spectrum, selection, intervals": ours, **peers}.items()
         ),
     )
     ours, theirs = best_s(push) / len(rows), best_s(realtime, 3) / 2000

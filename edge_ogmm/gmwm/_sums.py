@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from edge_ogmm.codec import shaped
-from edge_ogmm.kernels import Array, Integers, inner_loop
+from edge_ogmm.kernels import Array, Integers, aligned_zeros, inner_loop
 
 LEVELS = 26
 CHUNK = 1024  # samples in one pass through the pyramid: they stay in the first-level cache
 FINE_LEVELS = 6  # those whose windows are short beside a chunk, so that chunk means can feed a long-run variance
 _LAST_DENSE = 4  # index of the last level that has a coefficient at every instant
 _LAG = 1 << _LAST_DENSE
-_ROW = CHUNK + 256
+_COARSE_INPUTS = CHUNK >> (FINE_LEVELS - _LAST_DENSE)  # what the fine levels hand on from a chunk
+_ROW = CHUNK + 256  # two such lie half a page apart, so that a load never seems to wait for a store
 
 # One series' sums are a row, so that stretches pool by addition. A thinned coefficient counts for its whole stride.
 INSTANTS = 0  # LEVELS entries: instants covered
@@ -48,7 +49,7 @@ class WaveletMoments:
         self._queues = np.zeros((series, LEVELS, _LAG))
         self._seen = np.zeros((series, LEVELS), np.int64)
         self._scales = np.zeros((series, LEVELS if robust else 0, 2))  # running variance, and coefficients seen
-        self._work = _aligned_rows()
+        self._work = aligned_zeros((3, _ROW))
 
     @property
     def arrays(self) -> "Queues":
@@ -69,13 +70,6 @@ class WaveletMoments:
             raise ValueError("a queue has a negative length")
 
 
-def _aligned_rows() -> Array:
-    """Two rows that start on cache lines, and half a page apart so that a load never seems to wait for a store."""
-    spare = np.zeros(2 * _ROW + 8)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + 2 * _ROW].reshape(2, _ROW)
-
-
 @inner_loop
 def accumulate(part: Part, state: Queues, sums: Array, chunks: Array, done: int) -> None:
     samples, start, stop, absent = part
@@ -86,6 +80,7 @@ def accumulate(part: Part, state: Queues, sums: Array, chunks: Array, done: int)
                 seen[series, level] = 0
             continue
         own, at = (queues[series], seen[series], scales[series], work), start
+        waiting = at - start  # not a literal 0, for which `_pyramid` would be compiled a second time
         while at < stop:
             chunk, used = divmod(done + at - start, CHUNK)
             piece = samples[series, at : min(at + CHUNK - used, stop)]
@@ -94,17 +89,29 @@ def accumulate(part: Part, state: Queues, sums: Array, chunks: Array, done: int)
                 inputs[i] = piece[i]
                 total += piece[i]
             sums[series, MEAN_SUM] += total
-            _pyramid(len(piece), own, sums[series], chunks[series, chunk])
-            at += len(piece)
+            size = _pyramid(len(piece), False, own, sums[series], chunks[series, chunk])
+            # A level has a fixed cost, so the coarse ones wait until there is a chunk's worth for them too.
+            gathered = work[2, waiting:]
+            for i in range(size):
+                gathered[i] = inputs[i]
+            at, waiting = at + len(piece), waiting + size
+            if waiting + _COARSE_INPUTS > CHUNK or at == stop:
+                for i in range(waiting):
+                    inputs[i] = work[2, i]
+                _pyramid(waiting, True, own, sums[series], chunks[series, chunk])
+                waiting = 0
         sums[series, SAMPLES] += stop - start
         sums[series, MEAN_COUNT] += stop - start
 
 
 @inner_loop
-def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
-    """Take `size` values from work[0, _LAG:] through the levels. Each level writes its outputs to the other row."""
+def _pyramid(size: int, coarse: bool, state: Queues, sums: Array, chunk: Array) -> int:
+    """Take `size` values from work[0, _LAG:] through the fine or the coarse levels; returns how many come out.
+
+    Each level writes to the other of the first two rows, so the even number of fine ones ends where it began.
+    """
     queues, seen, scales, work = state
-    for level in range(LEVELS):
+    for level in range(FINE_LEVELS if coarse else 0, LEVELS if coarse else FINE_LEVELS):
         lag, stride = 1 << min(level, _LAST_DENSE), 1 << max(level - _LAST_DENSE, 0)
         row = level & 1
         queue, head, tail = queues[level], work[row, _LAG - lag :], work[row, _LAG - lag + size :]
@@ -116,7 +123,7 @@ def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
         seen[level] += size
         size -= unpaired
         if size <= 0:
-            return
+            return 0
         new, old = work[row, _LAG + unpaired :], work[row, _LAG + unpaired - lag :]
         smooth = work[1 - row, _LAG:]
         energy = fourth = 0.0
@@ -148,6 +155,7 @@ def _pyramid(size: int, state: Queues, sums: Array, chunk: Array) -> None:
             new, old = new[odd:], old[odd:]
             for i in range(np.uint32(size)):  # so 2i cannot overflow, and the loads become shuffles, not slow gathers
                 smooth[i] = 0.5 * (new[2 * i] + old[2 * i])
+    return size
 
 
 @inner_loop

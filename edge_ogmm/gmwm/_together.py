@@ -4,6 +4,8 @@ from edge_ogmm.gmwm._sums import CHUNK, Part, Queues, WaveletMoments, accumulate
 from edge_ogmm.gmwm._welch import Buffers, RunningSpectrum, take_samples
 from edge_ogmm.kernels import Array, inner_loop
 
+_STEP = 4 * CHUNK  # enough to fill one pass through the coarse levels
+
 
 def update_both(
     moments: WaveletMoments, spectrum: RunningSpectrum, part: Part, sums: tuple[Array, Array, Array], done: int
@@ -23,7 +25,7 @@ def update_both(
 def _by_chunks(part: Part, queues: Queues, buffers: Buffers, sums: tuple[Array, Array, Array], done: int) -> None:
     samples, start, stop, absent = part
     while start < stop:
-        end = min(start + CHUNK - done % CHUNK, stop)
+        end = min(start + _STEP - done % CHUNK, stop)
         accumulate((samples, start, end, absent), queues, sums[0], sums[1], done)
         take_samples((samples, start, end, absent), buffers, sums[2])
         start, done = end, done + end - start

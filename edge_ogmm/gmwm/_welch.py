@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from edge_ogmm.codec import by_name, fill_records, shaped
 from edge_ogmm.gmwm._sums import Part
-from edge_ogmm.kernels import Array, Records, inner_loop, record_type
+from edge_ogmm.kernels import Array, Records, aligned_zeros, inner_loop, record_type
 
 STAGES, SEGMENT, DECIMATION = 5, 256, 8
 BINS = SEGMENT // 2 + 1
@@ -55,10 +55,11 @@ class RunningSpectrum:
     """The buffers of several parallel series. Any split of the samples gives the same sums."""
 
     def __init__(self, series: int) -> None:
-        self._buffers = np.zeros((series, STAGES, _PAIR), np.float32)
+        self._buffers = aligned_zeros((series, STAGES, _PAIR), np.float32)
         self._offsets = np.zeros(series)
         self._stages = np.zeros((series, STAGES), _STAGE)
-        self._work = np.concatenate([np.zeros(4 * SEGMENT), TAPS]).astype(np.float32)
+        self._work = aligned_zeros((4 * SEGMENT + _TAP_COUNT,), np.float32)
+        self._work[4 * SEGMENT :] = TAPS
 
     @property
     def arrays(self) -> Buffers:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -16,6 +17,7 @@ Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Records = NDArray[Any]  # of a `record_type`
 _REORDERING = {"reassoc", "contract", "nsz"}
+_CACHE_LINE = 64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _declared: list["Kernel"] = []
@@ -27,6 +29,13 @@ _binding = threading.RLock()
 def record_type(**fields: type) -> np.dtype:
     """For state with named fields: `rows[i].name` works in kernels and in Python, and `rows["name"]` in Python."""
     return np.dtype((np.record, list(fields.items())))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
+    """It starts on a cache line, so that no vector load or store has to span two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + _CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def kernel(function: _Function) -> _Function:

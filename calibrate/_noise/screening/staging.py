@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_ogmm.codec import by_name, fill_records, shaped
-from edge_ogmm.kernels import Array, Integers, Records, inner_loop, record_type
+from edge_ogmm.kernels import Array, Integers, Records, aligned_zeros, inner_loop, record_type
 
 # A cell's flags: one bit for each channel that is absent from it, and these.
 ABSENT, CLIPPED, OUTAGE = 0b111111, 1 << 6, 1 << 7
@@ -26,6 +26,7 @@ _BURST_DECAY = (
 )
 _LARGEST = 1e30  # beyond this a value is corruption, and its fourth power could overflow
 _BUFFER_VALUES = 2**17  # about what fits the second-level cache
+_MOST_GAPS = 4096  # in one call. A row makes at most two, and a cell has at most 256 rows
 
 _CLOCK = record_type(
     origin=float,  # the stamp at time zero
@@ -47,11 +48,11 @@ class Staging:
     def __init__(self, channels: int, rate_hz: float, cell: int, fewest_cells: int, skip_s: float) -> None:
         cells = max(_BUFFER_VALUES // channels // cell, 2 * fewest_cells)
         self.cell, self.size = cell, 0
-        self.values = np.empty((channels, cells * cell))
+        self.values = aligned_zeros((channels, cells * cell))
         self.spans, self.flags = np.zeros((cells + 1, 2)), np.zeros(cells + 1, np.int64)
         self._clock = np.array([(math.nan, 0.0, 0.0, math.nan, math.nan, math.nan, 1 / rate_hz, skip_s)], _CLOCK)
         self._missing = np.full(channels, cell)  # rows since each channel was last finite
-        self._gaps = np.empty(8 * cell, _GAP)  # a row makes at most two
+        self._gaps = np.empty(_MOST_GAPS, _GAP)
 
     @property
     def now_s(self) -> float:
@@ -83,7 +84,9 @@ class Staging:
         """
         rows = rows[: self.values.shape[1] - self.size]
         cells = self.values, self.spans, self.flags, self.cell
-        self.size, taken, count = _admit((rows, stamps, clipped), cells, self.size, self._clock, self._missing, self._gaps)
+        self.size, taken, count = _admit(
+            (rows, stamps, clipped), cells, self.size, self._clock, self._missing, self._gaps
+        )
         return taken, self._gaps[:count].tolist()
 
     def release(self, cells: int) -> None:

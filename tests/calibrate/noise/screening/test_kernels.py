@@ -56,6 +56,16 @@ def test_the_guard_matches_its_twin():
     np.testing.assert_allclose(usual[["spread", "jitter", "drift", "level"]].item(), learnt)
 
 
+def test_staging_stops_before_its_gaps_overflow_and_loses_none():
+    staging, rows, stamps = Staging(1, 100.0, 32, 48, 0.0), np.ones((30_000, 1)), np.arange(30_000) // 3 * 0.03
+    stamps, done, lost = stamps + np.arange(30_000) * 0.01, [0], 0  # three rows, and then three are lost
+    while done[-1] < len(rows):
+        taken, gaps = staging.admit(rows[done[-1] :], stamps[done[-1] :], np.empty(0, bool))
+        done.append(done[-1] + taken)
+        lost += sum(count for cause, _, _, count in gaps if cause == LOST)
+    assert len(done) > 2 and (staging.size, lost) == (30_000, 29_997)
+
+
 def test_despiking_matches_its_twin():
     y = np.round(np.random.default_rng(2).standard_t(2, 32 * 400), 1)
     values, expected = y[None].copy(), naive.despike(y, 32)
