@@ -15,9 +15,9 @@ QUEUE_BYTES = 16 * 2**20
 # What an entry costs besides its bytes, so that a trickle of tiny reads is bounded too.
 _ENTRY_BYTES = 200
 # Waking for every frame triples the daemon's processor time. After a small read we let bytes gather, for less than the
-# time in which 921,600 baud fills the kernel's 4 KiB line buffer; the driver's own buffer stands behind that.
+# time in which 921,600 baud fills the kernel's 4 KiB line buffer. A faster stream may fill three quarters of it.
 _SMALL_READ_BYTES = 4000
-_GATHER_S = 0.04
+_GATHER_S, _GATHER_BYTES = 0.04, 3072
 _REOPEN_AFTER_S = 0.5
 # Longer than the period of the slowest IMU, and than an Arduino takes to boot.
 SILENT_S = 3.0
@@ -131,6 +131,7 @@ class PortReader:
         try:
             self.inbox.put(Opened())
             heard_s, silent, beaten_s = time.monotonic(), False, -math.inf
+            paused_s, gathered = heard_s, 0
             while time.monotonic() - heard_s < _REOPEN_SILENT_S:
                 last_read = self._stopping.is_set()  # one more read takes what has gathered
                 if self._heartbeat and time.monotonic() - beaten_s >= HEARTBEAT_EVERY_S:
@@ -144,7 +145,9 @@ class PortReader:
                     self.inbox.put(Silence())
                 if last_read:
                     return
+                gathered += len(content)
                 if 0 < len(content) < _SMALL_READ_BYTES:
-                    time.sleep(_GATHER_S)
+                    time.sleep(min(_GATHER_S, (heard_s - paused_s) * _GATHER_BYTES / gathered))
+                    paused_s, gathered = heard_s, 0
         finally:
             port.close()  # at once, or a replugged device comes back under another name

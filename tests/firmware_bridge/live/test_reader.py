@@ -1,3 +1,6 @@
+from types import SimpleNamespace
+
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,3 +58,26 @@ def test_a_port_that_stays_silent_is_opened_again(monkeypatch):
         wait_for(lambda: len(seen) >= 3, lambda: seen.extend(take_all(port.inbox)))
         port.stop()
     assert seen[:3] == [Opened(), Silence(), Opened()]
+
+
+@pytest.mark.parametrize("bytes_per_s", [2_000, 70_000, 300_000, 3_000_000])
+def test_bytes_gather_for_as_long_as_the_line_buffer_holds_them(monkeypatch, bytes_per_s):
+    """On a simulated clock, in which a read takes 0.1 ms."""
+    port, now, taken, backlogs = PortReader("simulated", 115200), [0.0], [0], []
+
+    def sleep(seconds):
+        now[0] += seconds
+
+    def read():
+        sleep(1e-4)
+        backlogs.append((now[0], int(now[0] * bytes_per_s) - taken[0]))
+        taken[0] += (size := min(backlogs[-1][1], 4095))
+        if now[0] > 2:
+            port.stop()
+        return bytes(size)
+
+    monkeypatch.setattr(reader, "time", SimpleNamespace(monotonic=lambda: now[0], sleep=sleep))
+    monkeypatch.setattr(reader, "open_port", lambda *_: SimpleNamespace(read=read, close=lambda: None))
+    port._run()
+    settled = [backlog for time_s, backlog in backlogs if time_s > 1]
+    assert 0.9 * min(0.04 * bytes_per_s, 3072) < min(settled) <= max(settled) < 4096
