@@ -46,9 +46,9 @@ def collected_broker():
 
 def steady(args):
     """Six axes at 1 kHz in real time, each frame written on its own, with a checkpoint every 10 s and a broker."""
-    first, *others = args.protocols or ("text", "ogmm")
+    first, *others = args.protocols or WIRES
     cases = [(protocol, [], ()) for protocol in (first, *others)] + [(first, ["--until=1%", "--metrics=0"], ())]
-    cases += [("witmotion", [], ()), ("witmotion", ["--thermal"], ())]  # its frames carry a temperature
+    cases.append(("witmotion", ["--thermal"], ()))  # its frames carry a temperature
     if installed().module:
         cases.append((first, [], ("prlimit", f"--data={LIMIT_MB * 2**20}")))
     with collected_broker() as url:
@@ -126,7 +126,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--protocols", nargs="+", choices=WIRES)
-    parser.add_argument("--seconds", type=int, default=60, help="of each steady case (default: 60)")
+    parser.add_argument("--seconds", type=int, default=30, help="of each steady case (default: 30)")
     parser.add_argument("--day-rate", type=float, default=10.0, metavar="HZ", help="of the ten days (default: 10)")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="also time the `fit` of another version")
     args = parser.parse_args()
