@@ -1,4 +1,4 @@
-"""MAVLink 1 and 2, bare or in a telemetry log. pymavlink supplies the message definitions and decodes the payloads.
+"""MAVLink 1 and 2, bare or in a telemetry log. pymavlink supplies the message definitions.
 
 Frames are found here, because pymavlink's parser drops a whole claimed length after a failed check, and because the
 protocol must be recognised even where pymavlink is not installed.
@@ -59,6 +59,12 @@ def _message_id(data: bytes, start: int) -> int:
     return int.from_bytes(data[start + 7 : start + 10], "little") if data[start] == VERSION_2 else data[start + 5]
 
 
+def _opened(frame: bytes, size: int) -> tuple[int, int, bytes]:
+    """The sender's system and component, and the payload with the zeros that it may have left off."""
+    sender_at, payload_at = (5, 10) if frame[0] == VERSION_2 else (3, 6)
+    return frame[sender_at], frame[sender_at + 1], frame[payload_at : payload_at + frame[1]].ljust(size, b"\0")
+
+
 def _measure(crc_extras: Mapping[int, int], data: bytes, start: int) -> int:
     """The CRC ends with a byte that depends on the message's definition; without that, 8 of its 16 bits still check."""
     if len(data) < start + 8:
@@ -93,35 +99,36 @@ class MavlinkDecoder(VendorDecoder):
         dialect = load_dialect()
         crc_extras = {number: message.crc_extra for number, message in dialect.mavlink_map.items()}
         super().__init__(replace(self.framing, measure=partial(_measure, crc_extras)))
-        self._link = dialect.MAVLink(None)
+        self._definitions = {number: dialect.mavlink_map[number] for number in _IMU_MESSAGES}
         self._temperatures_c: dict[tuple[int, int, int], float] = {}  # by system, component and IMU
 
     def _read(self, frame: bytes, message: SensorMessage) -> SensorMessage | None:
         number = _message_id(frame, 0)
         if number not in _IMU_MESSAGES:
             return None
-        imu = self._link.decode(bytearray(frame))
-        instance = imu.id if "id" in imu.fieldnames else _LATER_IMUS.get(number, 0)  # else `id` is the message's
-        sender = (imu.get_srcSystem(), imu.get_srcComponent(), instance)
-        gyro, accel = _outputs(number, imu.get_type(), sender)
+        definition = self._definitions[number]
+        system, component, payload = _opened(frame, definition.unpacker.size)
+        imu = dict(zip(definition.ordered_fieldnames, definition.unpacker.unpack_from(payload), strict=True))
+        sender = (system, component, imu.get("id", _LATER_IMUS.get(number, 0)))
+        gyro, accel = _outputs(number, definition.msgname, sender)
         if number == HIGHRES_IMU:
-            updated = imu.fields_updated or ACCEL_UPDATED | GYRO_UPDATED  # some senders never fill it in
+            updated = imu["fields_updated"] or ACCEL_UPDATED | GYRO_UPDATED  # some senders never fill it in
             if updated & GYRO_UPDATED:
-                message.vectors[gyro] = (imu.xgyro, imu.ygyro, imu.zgyro)
+                message.vectors[gyro] = (imu["xgyro"], imu["ygyro"], imu["zgyro"])
             if updated & ACCEL_UPDATED:
-                message.vectors[accel] = (imu.xacc, imu.yacc, imu.zacc)
+                message.vectors[accel] = (imu["xacc"], imu["yacc"], imu["zacc"])
         else:
-            message.vectors[gyro] = (imu.xgyro / 1000, imu.ygyro / 1000, imu.zgyro / 1000)
-            message.vectors[accel] = (imu.xacc, imu.yacc, imu.zacc)
+            message.vectors[gyro] = (imu["xgyro"] / 1000, imu["ygyro"] / 1000, imu["zgyro"] / 1000)
+            message.vectors[accel] = (imu["xacc"], imu["yacc"], imu["zacc"])
         # Zero means that this message has none. Another of the same IMU may, but another IMU's must not be taken.
-        temperature_c = imu.temperature if number == HIGHRES_IMU else imu.temperature / 100
+        temperature_c = imu["temperature"] if number == HIGHRES_IMU else imu["temperature"] / 100
         if temperature_c and (sender in self._temperatures_c or len(self._temperatures_c) < _MOST_IMUS):
             self._temperatures_c[sender] = temperature_c
         message.temperature_c = self._temperatures_c.get(sender, math.nan)
-        if hasattr(imu, "time_usec"):
-            message.ticks[_MICROSECONDS] = imu.time_usec & INT64_MASK
+        if "time_usec" in imu:
+            message.ticks[_MICROSECONDS] = imu["time_usec"] & INT64_MASK
         else:
-            message.ticks[_MILLISECONDS] = imu.time_boot_ms
+            message.ticks[_MILLISECONDS] = imu["time_boot_ms"]
         return message
 
 
